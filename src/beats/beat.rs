@@ -1,0 +1,100 @@
+//! An interval before and after cleaning.
+
+use serde::{Deserialize, Serialize};
+
+/// What the source says of the beat that ends an interval.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Label {
+    #[default]
+    #[serde(rename = "?")]
+    Unknown,
+    /// Started by the sinus node, however it was conducted.
+    #[serde(rename = "N")]
+    Normal,
+    #[serde(rename = "E")]
+    Ectopic,
+}
+
+impl Label {
+    /// The meaning of a WFDB beat symbol, or `None` for a symbol that marks no beat.
+    pub fn from_wfdb(symbol: char) -> Option<Self> {
+        match symbol {
+            'N' | 'L' | 'R' | 'B' => Some(Self::Normal),
+            'A' | 'a' | 'J' | 'S' | 'V' | 'r' | 'F' | 'E' | 'e' | 'j' | 'n' | '!' => {
+                Some(Self::Ectopic)
+            }
+            // A paced beat says nothing of its timing's origin, so the intervals decide.
+            '/' | 'f' | 'Q' | '?' => Some(Self::Unknown),
+            _ => None,
+        }
+    }
+}
+
+/// The time from one beat to the next, as the source gave it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Interval {
+    pub rr_ms: f64,
+    pub label: Label,
+    /// Time in which beats are known to be missing, whatever its length.
+    pub lost: bool,
+}
+
+impl Interval {
+    pub fn unlabelled(rr_ms: f64) -> Self {
+        Self {
+            rr_ms,
+            label: Label::Unknown,
+            lost: false,
+        }
+    }
+
+    pub fn lost(duration_ms: f64) -> Self {
+        Self {
+            lost: true,
+            ..Self::unlabelled(duration_ms)
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Flag {
+    Normal,
+    Ectopic,
+    Missed,
+    Extra,
+    Gap,
+}
+
+impl Flag {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Normal => "normal",
+            Self::Ectopic => "ectopic",
+            Self::Missed => "missed",
+            Self::Extra => "extra",
+            Self::Gap => "gap",
+        }
+    }
+}
+
+/// A cleaned interval. Consecutive ones tile beat time: each starts where the last one ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Beat {
+    /// When the interval ends, in seconds from the subject's first beat.
+    pub end_s: f64,
+    pub rr_ms: f64,
+    pub flag: Flag,
+    /// Whether fibrillation or sustained ectopy held here.
+    pub irregular: bool,
+}
+
+impl Beat {
+    pub fn start_s(&self) -> f64 {
+        self.end_s - self.rr_ms / 1000.0
+    }
+
+    pub fn is_normal(&self) -> bool {
+        self.flag == Flag::Normal
+    }
+}

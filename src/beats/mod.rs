@@ -1,0 +1,7 @@
+//! From what a gateway sent to flagged intervals on one unbroken time axis.
+
+mod batch;
+mod beat;
+
+pub use batch::BeatBatch;
+pub use beat::{Beat, Flag, Interval, Label};

@@ -1,0 +1,70 @@
+//! The `[bands]` table.
+
+use serde::{Deserialize, Serialize};
+
+use super::Problems;
+
+/// A frequency range, written `[0.04, 0.15]`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "(f64, f64)", into = "(f64, f64)")]
+pub struct Band {
+    pub low_hz: f64,
+    pub high_hz: f64,
+}
+
+impl Band {
+    pub const fn new(low_hz: f64, high_hz: f64) -> Self {
+        Self { low_hz, high_hz }
+    }
+
+    pub fn validate(self, setting: &str, lowest_hz: f64, problems: &mut Problems) {
+        problems.require(
+            lowest_hz <= self.low_hz && self.low_hz < self.high_hz && self.high_hz <= 1.0,
+            setting,
+            format_args!("must be [low, high] in Hz, rising, from {lowest_hz} to 1"),
+        );
+    }
+}
+
+impl From<(f64, f64)> for Band {
+    fn from((low_hz, high_hz): (f64, f64)) -> Self {
+        Self { low_hz, high_hz }
+    }
+}
+
+impl From<Band> for (f64, f64) {
+    fn from(band: Band) -> Self {
+        (band.low_hz, band.high_hz)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Bands {
+    pub vlf: Band,
+    pub lf: Band,
+    pub hf: Band,
+}
+
+impl Default for Bands {
+    fn default() -> Self {
+        Self {
+            vlf: Band::new(0.003, 0.04),
+            lf: Band::new(0.04, 0.15),
+            hf: Band::new(0.15, 0.4),
+        }
+    }
+}
+
+impl Bands {
+    pub(super) fn validate(&self, problems: &mut Problems) {
+        self.vlf.validate("bands.vlf", 0.001, problems);
+        self.lf.validate("bands.lf", 0.01, problems);
+        self.hf.validate("bands.hf", 0.01, problems);
+        problems.require(
+            self.vlf.high_hz <= self.lf.low_hz && self.lf.high_hz <= self.hf.low_hz,
+            "bands",
+            "vlf, lf and hf must rise in that order and not overlap",
+        );
+    }
+}

@@ -1,0 +1,5 @@
+//! Payloads and files to beats.
+
+mod refusal;
+
+pub use refusal::{Reason, Refusal};

@@ -1,0 +1,21 @@
+//! Live heart-rate variability monitoring. A research aid, not a medical device.
+//!
+//! hrvd's stable interface is its commands, settings, topics, messages and metrics. The hidden
+//! modules are reachable only so that the tests, benchmarks and fuzz targets can drive them, and
+//! may change in any release.
+
+#[doc(hidden)]
+pub mod beats;
+mod cli;
+#[doc(hidden)]
+pub mod config;
+#[doc(hidden)]
+pub mod dsp;
+#[doc(hidden)]
+pub mod formats;
+#[doc(hidden)]
+pub mod measures;
+#[doc(hidden)]
+pub mod monitor;
+
+pub use cli::run_command_line;

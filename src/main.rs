@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    hrvd::run_command_line()
+}

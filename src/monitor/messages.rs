@@ -1,0 +1,102 @@
+//! The small messages that a subject publishes.
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::Priority;
+
+/// The `v` of every message.
+pub const MESSAGE_VERSION: u8 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum AlertKind {
+    Physiological,
+    Technical,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum AlertState {
+    Firing,
+    Acknowledged,
+    Resolved,
+    /// Ended without recovery, as on discharge.
+    Closed,
+}
+
+impl AlertState {
+    pub fn is_open(self) -> bool {
+        matches!(self, Self::Firing | Self::Acknowledged)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Firing => "firing",
+            Self::Acknowledged => "acknowledged",
+            Self::Resolved => "resolved",
+            Self::Closed => "closed",
+        }
+    }
+}
+
+impl AlertKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Physiological => "physiological",
+            Self::Technical => "technical",
+        }
+    }
+}
+
+/// One change of state in one episode. Times are in Unix ms.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Alert {
+    pub v: u8,
+    pub id: String,
+    pub seq: u32,
+    pub ward: String,
+    pub subject: String,
+    pub rule: String,
+    pub kind: AlertKind,
+    pub priority: Priority,
+    pub state: AlertState,
+    pub since: i64,
+    pub t: i64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub value: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub threshold: Option<f64>,
+    pub summary: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CommandResult {
+    pub v: u8,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    pub ok: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+}
+
+impl CommandResult {
+    pub fn new(id: Option<String>, outcome: Result<(), String>) -> Self {
+        Self {
+            v: MESSAGE_VERSION,
+            id,
+            ok: outcome.is_ok(),
+            reason: outcome.err(),
+        }
+    }
+}
+
+/// Every message of `stream` up to `seq` has been taken.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Receipt {
+    pub v: u8,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stream: Option<String>,
+    pub seq: u64,
+    /// Later messages have come, but not the next one.
+    pub missing: bool,
+}
