@@ -2,6 +2,9 @@
 
 mod batch;
 mod beat;
+mod clean;
+pub mod simulate;
 
 pub use batch::BeatBatch;
 pub use beat::{Beat, Flag, Interval, Label};
+pub use clean::Cleaner;

@@ -1,6 +1,7 @@
 //! Typed settings. `config/hrvd.toml` explains each one.
 
 mod bands;
+mod cleaning;
 mod load;
 mod problems;
 mod rules;
@@ -9,6 +10,7 @@ mod span;
 use serde::{Deserialize, Serialize};
 
 pub use bands::{Band, Bands};
+pub use cleaning::{AverageFilter, CleanMethod, Cleaning};
 pub use problems::{Problems, nearest_name};
 pub use rules::Priority;
 pub use span::Span;
@@ -17,12 +19,14 @@ pub use span::Span;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Config {
+    pub cleaning: Cleaning,
     pub bands: Bands,
 }
 
 impl Config {
     /// Adds whatever is wrong with values that have the right type.
     pub fn validate(&self, problems: &mut Problems) {
+        self.cleaning.validate(problems);
         self.bands.validate(problems);
     }
 }

@@ -1,0 +1,101 @@
+//! Flags each interval as normal or not, a few beats after it arrives.
+
+mod average;
+mod window;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Beat, Flag, Interval, Label};
+use crate::config::{CleanMethod, Cleaning};
+use window::{Waiting, Window};
+
+/// Gives exactly one [`Beat`] for each [`Interval`], in order. The settings may change at any time.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Cleaner {
+    window: Window,
+    /// Of the newest beat, which starts the next interval.
+    last_label: Label,
+    /// The end of the last interval given out.
+    elapsed_ms: f64,
+}
+
+impl Cleaner {
+    pub fn new(_settings: &Cleaning) -> Self {
+        Self::default()
+    }
+
+    pub fn push(&mut self, interval: Interval, settings: &Cleaning, out: &mut impl FnMut(Beat)) {
+        let Interval { rr_ms, label, lost } = interval;
+        let labels = [std::mem::replace(&mut self.last_label, label), label];
+        if lost || rr_ms > settings.gap.as_millis() as f64 {
+            self.finish(settings, out);
+            self.window.judged.clear();
+            out(self.stamp(rr_ms, Flag::Gap, false));
+            return;
+        }
+        self.window.waiting.push_back(Waiting {
+            rr_ms,
+            labels,
+            irregular: false,
+        });
+        while self.is_ready(settings)
+            && let Some(beat) = self.judge_next(settings)
+        {
+            out(beat);
+        }
+    }
+
+    /// Judges what is still waiting for its look-ahead, as at the end of a file.
+    pub fn finish(&mut self, settings: &Cleaning, out: &mut impl FnMut(Beat)) {
+        while let Some(beat) = self.judge_next(settings) {
+            out(beat);
+        }
+    }
+
+    fn is_ready(&self, settings: &Cleaning) -> bool {
+        match settings.method {
+            CleanMethod::Adaptive | CleanMethod::Average => {
+                average::is_ready(&self.window, &settings.average)
+            }
+            CleanMethod::Off => true,
+        }
+    }
+
+    fn judge_next(&mut self, settings: &Cleaning) -> Option<Beat> {
+        let next = *self.window.waiting.front()?;
+        let (by_timing, memory) = match settings.method {
+            CleanMethod::Adaptive | CleanMethod::Average => (
+                average::judge(next.rr_ms, &self.window, &settings.average),
+                average::reach(&settings.average),
+            ),
+            CleanMethod::Off => (Flag::Normal, 0),
+        };
+        let flag = if settings.ignore_labels || settings.method == CleanMethod::Off {
+            by_timing
+        } else {
+            trust_labels(next.labels, by_timing)
+        };
+        self.window.advance(flag, memory);
+        Some(self.stamp(next.rr_ms, flag, next.irregular))
+    }
+
+    fn stamp(&mut self, rr_ms: f64, flag: Flag, irregular: bool) -> Beat {
+        self.elapsed_ms += rr_ms;
+        Beat {
+            end_s: self.elapsed_ms / 1000.0,
+            rr_ms,
+            flag,
+            irregular,
+        }
+    }
+}
+
+/// Labels speak only of the beats that were detected, so they cannot vouch that none was missed.
+fn trust_labels(labels: [Label; 2], by_timing: Flag) -> Flag {
+    match labels {
+        [Label::Ectopic, _] | [_, Label::Ectopic] => Flag::Ectopic,
+        [Label::Normal, Label::Normal] if by_timing != Flag::Missed => Flag::Normal,
+        _ => by_timing,
+    }
+}

@@ -1,0 +1,88 @@
+//! The `[cleaning]` table.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Problems, Span};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum CleanMethod {
+    /// Judge each interval against the subject's own recent variability
+    #[default]
+    Adaptive,
+    /// Flag what is outside 0.4-2 s, or over 20% from the mean of 20 intervals on each side
+    Average,
+    /// Recognise only gaps
+    Off,
+}
+
+impl CleanMethod {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Adaptive => "adaptive",
+            Self::Average => "average",
+            Self::Off => "off",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Cleaning {
+    pub method: CleanMethod,
+    pub ignore_labels: bool,
+    /// A longer interval is a gap.
+    pub gap: Span,
+    pub average: AverageFilter,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct AverageFilter {
+    pub shortest: Span,
+    pub longest: Span,
+    /// The share of the mean by which an interval may differ from it.
+    pub tolerance: f64,
+    /// How many intervals on each side make the mean.
+    pub neighbours: usize,
+}
+
+impl Default for Cleaning {
+    fn default() -> Self {
+        Self {
+            method: CleanMethod::default(),
+            ignore_labels: false,
+            gap: Span::millis(3500),
+            average: AverageFilter::default(),
+        }
+    }
+}
+
+impl Default for AverageFilter {
+    fn default() -> Self {
+        Self {
+            shortest: Span::millis(400),
+            longest: Span::seconds(2),
+            tolerance: 0.2,
+            neighbours: 20,
+        }
+    }
+}
+
+impl Cleaning {
+    pub(super) fn validate(&self, problems: &mut Problems) {
+        let average = &self.average;
+        problems.require_within(
+            "cleaning.gap",
+            self.gap,
+            Span::seconds(1)..=Span::seconds(10),
+        );
+        problems.require(
+            average.shortest < average.longest,
+            "cleaning.average",
+            "shortest must be less than longest",
+        );
+        problems.require_within("cleaning.average.tolerance", average.tolerance, 0.01..=1.0);
+        problems.require_within("cleaning.average.neighbours", average.neighbours, 1..=50);
+    }
+}
