@@ -2,6 +2,7 @@
 
 mod bands;
 mod cleaning;
+mod input;
 mod load;
 mod problems;
 mod rules;
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 pub use bands::{Band, Bands};
 pub use cleaning::{AverageFilter, CleanMethod, Cleaning};
+pub use input::{InputSettings, IntervalUnit, JsonMapping, StampUnit};
 pub use problems::{Problems, nearest_name};
 pub use rules::Priority;
 pub use span::Span;
@@ -20,6 +22,7 @@ pub use span::Span;
 #[serde(default)]
 pub struct Config {
     pub cleaning: Cleaning,
+    pub input: InputSettings,
     pub bands: Bands,
 }
 
@@ -27,6 +30,7 @@ impl Config {
     /// Adds whatever is wrong with values that have the right type.
     pub fn validate(&self, problems: &mut Problems) {
         self.cleaning.validate(problems);
+        self.input.validate(problems);
         self.bands.validate(problems);
     }
 }
