@@ -2,20 +2,26 @@
 
 mod bands;
 mod cleaning;
+mod distributions;
+mod families;
 mod input;
 mod load;
 mod problems;
 mod rules;
 mod span;
+mod windows;
 
 use serde::{Deserialize, Serialize};
 
 pub use bands::{Band, Bands};
 pub use cleaning::{AverageFilter, CleanMethod, Cleaning};
+pub use distributions::{Bessel, ChoiWilliams, ForwardBackwardAr, Framing, Stft};
+pub use families::{Families, PacketOrder};
 pub use input::{InputSettings, IntervalUnit, JsonMapping, StampUnit};
 pub use problems::{Problems, nearest_name};
 pub use rules::Priority;
 pub use span::Span;
+pub use windows::{Distribution, SubBands, Windows};
 
 /// Every setting. Each field is a table of the TOML file.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -24,13 +30,25 @@ pub struct Config {
     pub cleaning: Cleaning,
     pub input: InputSettings,
     pub bands: Bands,
+    pub sub_bands: SubBands,
+    pub windows: Windows,
+    pub measures: Families,
 }
 
 impl Config {
+    /// The top of the highest band, standard or named.
+    pub fn highest_hz(&self) -> f64 {
+        let named = self.sub_bands.values().map(|band| band.high_hz);
+        named.fold(self.bands.hf.high_hz, f64::max)
+    }
+
     /// Adds whatever is wrong with values that have the right type.
     pub fn validate(&self, problems: &mut Problems) {
         self.cleaning.validate(problems);
         self.input.validate(problems);
         self.bands.validate(problems);
+        windows::validate_sub_bands(&self.sub_bands, problems);
+        self.windows.validate(problems);
+        self.measures.validate(self.highest_hz(), problems);
     }
 }

@@ -1,1 +1,13 @@
 //! Signal processing that knows nothing of hearts.
+
+mod fourier;
+pub mod lanes;
+mod periodogram;
+mod spectrum;
+mod spline;
+mod tridiagonal;
+
+pub use fourier::Fourier;
+pub use periodogram::Periodogram;
+pub use spectrum::Spectrum;
+pub use spline::{Grid, Spline};

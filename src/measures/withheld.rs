@@ -22,6 +22,10 @@ pub enum Withheld {
     NoMatches,
     /// The window is too short to resolve the band.
     WindowTooShort,
+    /// The spectrum only rises or falls through the band.
+    NoPeak,
+    /// Interference between components drove a quadratic distribution's band power below zero.
+    CrossTerms,
     CollectingBaseline,
     /// Stage A ended with too few valid minutes, or there was none.
     NoBaseline,
@@ -45,6 +49,8 @@ impl Withheld {
             Self::NoVariability => "no_variability",
             Self::NoMatches => "no_matches",
             Self::WindowTooShort => "window_too_short",
+            Self::NoPeak => "no_peak",
+            Self::CrossTerms => "cross_terms",
             Self::CollectingBaseline => "collecting_baseline",
             Self::NoBaseline => "no_baseline",
             Self::FlatBaseline => "flat_baseline",

@@ -1,0 +1,150 @@
+//! The `[measures.*]` tables of the time-frequency distributions.
+
+use serde::{Deserialize, Serialize};
+
+use super::families::validate_rate;
+use super::{Distribution, Families, Problems, Span};
+
+/// The quadratic distributions keep a weight for each pair of samples, so this bounds memory.
+const MOST_SAMPLES: f64 = 4096.0;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Stft {
+    pub enabled: bool,
+    pub rate_hz: f64,
+    pub window: Span,
+}
+
+impl Default for Stft {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            rate_hz: 4.0,
+            window: Span::seconds(64),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ForwardBackwardAr {
+    pub enabled: bool,
+    pub rate_hz: f64,
+    pub window: Span,
+    pub order: usize,
+}
+
+impl Default for ForwardBackwardAr {
+    fn default() -> Self {
+        Self {
+            enabled: false,
+            rate_hz: 4.0,
+            window: Span::seconds(128),
+            order: 40,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ChoiWilliams {
+    pub enabled: bool,
+    pub rate_hz: f64,
+    pub window: Span,
+    pub smoothing: Span,
+    pub sigma: f64,
+}
+
+impl Default for ChoiWilliams {
+    fn default() -> Self {
+        Self {
+            enabled: false,
+            rate_hz: 4.0,
+            window: Span::seconds(128),
+            smoothing: Span::seconds(32),
+            sigma: 10.0,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Bessel {
+    pub enabled: bool,
+    pub rate_hz: f64,
+    pub window: Span,
+    pub smoothing: Span,
+    pub alpha: f64,
+}
+
+impl Default for Bessel {
+    fn default() -> Self {
+        Self {
+            enabled: false,
+            rate_hz: 4.0,
+            window: Span::seconds(128),
+            smoothing: Span::seconds(32),
+            alpha: 1.49,
+        }
+    }
+}
+
+/// The settings that every distribution has.
+#[derive(Clone, Copy, Debug)]
+pub struct Framing {
+    pub enabled: bool,
+    pub rate_hz: f64,
+    pub window: Span,
+}
+
+impl Families {
+    pub fn framing(&self, distribution: Distribution) -> Framing {
+        let (ar, choi) = (&self.forward_backward_ar, &self.choi_williams);
+        let (stft, bessel) = (&self.stft, &self.bessel);
+        let (enabled, rate_hz, window) = match distribution {
+            Distribution::Stft => (stft.enabled, stft.rate_hz, stft.window),
+            Distribution::ForwardBackwardAr => (ar.enabled, ar.rate_hz, ar.window),
+            Distribution::ChoiWilliams => (choi.enabled, choi.rate_hz, choi.window),
+            Distribution::Bessel => (bessel.enabled, bessel.rate_hz, bessel.window),
+        };
+        Framing {
+            enabled,
+            rate_hz,
+            window,
+        }
+    }
+
+    pub(super) fn validate_distributions(&self, highest_hz: f64, problems: &mut Problems) {
+        let samples = |distribution| {
+            let framing = self.framing(distribution);
+            framing.window.as_secs() * framing.rate_hz
+        };
+        for distribution in Distribution::ALL {
+            let (family, rate_hz) = (distribution.name(), self.framing(distribution).rate_hz);
+            validate_rate(family, rate_hz, highest_hz, problems);
+            problems.require(
+                (32.0..=MOST_SAMPLES).contains(&samples(distribution)),
+                &format!("measures.{family}.window"),
+                format_args!("must hold 32 to {MOST_SAMPLES} samples at {rate_hz} Hz"),
+            );
+        }
+        // Beyond two thirds of the samples there are more unknowns than equations.
+        let solvable = (samples(Distribution::ForwardBackwardAr) * 2.0 / 3.0) as usize;
+        problems.require_within(
+            "measures.forward_backward_ar.order",
+            self.forward_backward_ar.order,
+            2..=solvable.clamp(2, 100),
+        );
+        let (choi, bessel) = (&self.choi_williams, &self.bessel);
+        problems.require_within("measures.choi_williams.sigma", choi.sigma, 0.01..=1000.0);
+        problems.require_within("measures.bessel.alpha", bessel.alpha, 0.01..=10.0);
+        for (family, smoothing) in [
+            ("choi_williams", choi.smoothing),
+            ("bessel", bessel.smoothing),
+        ] {
+            let setting = format!("measures.{family}.smoothing");
+            problems.require_within(&setting, smoothing, Span::seconds(0)..=Span::minutes(5));
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! The `[measures.*]` tables of the families that describe a whole window.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Bessel, ChoiWilliams, ForwardBackwardAr, Problems, Span, Stft};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Families {
+    pub time: TimeDomain,
+    pub nonlinear: Nonlinear,
+    pub welch: Welch,
+    pub ar: YuleWalker,
+    pub lomb: Lomb,
+    pub packets: Packets,
+    pub soft_decision: SoftDecision,
+    pub stft: Stft,
+    pub forward_backward_ar: ForwardBackwardAr,
+    pub choi_williams: ChoiWilliams,
+    pub bessel: Bessel,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct TimeDomain {
+    pub enabled: bool,
+}
+
+impl Default for TimeDomain {
+    fn default() -> Self {
+        Self { enabled: true }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Nonlinear {
+    pub enabled: bool,
+    pub entropy_dimension: usize,
+    /// As a share of SDNN.
+    pub entropy_tolerance: f64,
+    /// The smallest and the largest box, in beats.
+    pub dfa_short: (usize, usize),
+    pub dfa_long: (usize, usize),
+}
+
+impl Default for Nonlinear {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            entropy_dimension: 2,
+            entropy_tolerance: 0.2,
+            dfa_short: (4, 16),
+            dfa_long: (16, 64),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Welch {
+    pub enabled: bool,
+    pub rate_hz: f64,
+    pub segment: Span,
+}
+
+impl Default for Welch {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            rate_hz: 4.0,
+            segment: Span::seconds(256),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct YuleWalker {
+    pub enabled: bool,
+    pub rate_hz: f64,
+    pub max_order: usize,
+}
+
+impl Default for YuleWalker {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            rate_hz: 4.0,
+            max_order: 30,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Lomb {
+    pub enabled: bool,
+    /// The share of the window that lies under the Tukey taper's slopes.
+    pub taper: f64,
+}
+
+impl Default for Lomb {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            taper: 0.3,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PacketOrder {
+    #[default]
+    Frequency,
+    /// As the packets leave the filters, which scrambles their frequencies.
+    FilterBank,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Packets {
+    pub enabled: bool,
+    pub rate_hz: f64,
+    pub window: Span,
+    pub levels: u32,
+    pub order: PacketOrder,
+}
+
+impl Default for Packets {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            rate_hz: 4.0,
+            window: Span::seconds(512),
+            levels: 9,
+            order: PacketOrder::Frequency,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SoftDecision {
+    pub enabled: bool,
+    pub rate_hz: f64,
+    pub window: Span,
+    pub stages: u32,
+}
+
+impl Default for SoftDecision {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            rate_hz: 1.0,
+            window: Span::seconds(512),
+            stages: 5,
+        }
+    }
+}
+
+impl Families {
+    /// `highest_hz` is the top of the highest band, which every spectrum has to reach.
+    pub(super) fn validate(&self, highest_hz: f64, problems: &mut Problems) {
+        self.nonlinear.validate(problems);
+        for (family, rate_hz) in [
+            ("welch", self.welch.rate_hz),
+            ("ar", self.ar.rate_hz),
+            ("packets", self.packets.rate_hz),
+        ] {
+            validate_rate(family, rate_hz, highest_hz, problems);
+        }
+        let soft = &self.soft_decision;
+        validate_rate("soft_decision", soft.rate_hz, 0.0, problems);
+        let spans = Span::seconds(16)..=Span::hours(1);
+        problems.require_within("measures.welch.segment", self.welch.segment, spans);
+        problems.require_within("measures.ar.max_order", self.ar.max_order, 1..=100);
+        problems.require_within("measures.lomb.taper", self.lomb.taper, 0.0..=1.0);
+        problems.require_within("measures.packets.levels", self.packets.levels, 7..=12);
+        problems.require_within("measures.soft_decision.stages", soft.stages, 3..=5);
+        let packets = &self.packets;
+        for (family, window, rate_hz, levels) in [
+            ("packets", packets.window, packets.rate_hz, packets.levels),
+            ("soft_decision", soft.window, soft.rate_hz, soft.stages),
+        ] {
+            let block_s = f64::from(levels).exp2() / rate_hz;
+            problems.require(
+                (block_s..=3600.0).contains(&window.as_secs()),
+                &format!("measures.{family}.window"),
+                format_args!("must be from {block_s}s, one sample in each band, to 1h"),
+            );
+        }
+        self.validate_distributions(highest_hz, problems);
+    }
+}
+
+impl Nonlinear {
+    fn validate(&self, problems: &mut Problems) {
+        let setting = |key: &str| format!("measures.nonlinear.{key}");
+        problems.require_within(&setting("entropy_dimension"), self.entropy_dimension, 1..=5);
+        let tolerance = self.entropy_tolerance;
+        problems.require_within(&setting("entropy_tolerance"), tolerance, 0.01..=2.0);
+        for (key, (least, most)) in [("dfa_short", self.dfa_short), ("dfa_long", self.dfa_long)] {
+            problems.require(
+                3 <= least && least < most && most <= 512,
+                &setting(key),
+                "must be [smallest, largest] in beats, rising, from 3 to 512",
+            );
+        }
+    }
+}
+
+pub(super) fn validate_rate(family: &str, rate_hz: f64, highest_hz: f64, problems: &mut Problems) {
+    let least_hz = (2.0 * highest_hz).clamp(1.0, 2.0);
+    let setting = format!("measures.{family}.rate_hz");
+    problems.require_within(&setting, rate_hz, least_hz..=10.0);
+}

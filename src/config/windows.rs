@@ -1,0 +1,103 @@
+//! The `[windows]` and `[sub_bands]` tables.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Band, Problems, Span};
+
+/// The bands that users name, published beside VLF, LF and HF.
+pub type SubBands = BTreeMap<String, Band>;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Distribution {
+    #[default]
+    Stft,
+    ForwardBackwardAr,
+    ChoiWilliams,
+    Bessel,
+}
+
+impl Distribution {
+    pub const ALL: [Self; 4] = [
+        Self::Stft,
+        Self::ForwardBackwardAr,
+        Self::ChoiWilliams,
+        Self::Bessel,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Stft => "stft",
+            Self::ForwardBackwardAr => "forward_backward_ar",
+            Self::ChoiWilliams => "choi_williams",
+            Self::Bessel => "bessel",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Windows {
+    /// Between updates: a whole number of seconds.
+    pub step: Span,
+    pub length: Span,
+    pub min_coverage: f64,
+    pub min_for_vlf: Span,
+    pub min_for_lf: Span,
+    pub min_for_hf: Span,
+    pub stage_distribution: Distribution,
+}
+
+impl Default for Windows {
+    fn default() -> Self {
+        Self {
+            step: Span::seconds(5),
+            length: Span::seconds(300),
+            min_coverage: 0.8,
+            min_for_vlf: Span::seconds(256),
+            min_for_lf: Span::seconds(120),
+            min_for_hf: Span::seconds(60),
+            stage_distribution: Distribution::Stft,
+        }
+    }
+}
+
+impl Windows {
+    pub(super) fn validate(&self, problems: &mut Problems) {
+        let mut within = |key: &str, span: Span, least: u64, most: u64| {
+            let range = Span::seconds(least)..=Span::seconds(most);
+            problems.require_within(&format!("windows.{key}"), span, range);
+        };
+        within("step", self.step, 1, 3600);
+        within("length", self.length, 10, 3600);
+        within("min_for_vlf", self.min_for_vlf, 10, 400);
+        within("min_for_lf", self.min_for_lf, 10, 400);
+        within("min_for_hf", self.min_for_hf, 10, 400);
+        problems.require(
+            self.step.as_millis() % 1000 == 0,
+            "windows.step",
+            "must be a whole number of seconds",
+        );
+        problems.require_within("windows.min_coverage", self.min_coverage, 0.0..=1.0);
+    }
+}
+
+pub(super) fn validate_sub_bands(sub_bands: &SubBands, problems: &mut Problems) {
+    for (name, band) in sub_bands {
+        let setting = format!("sub_bands.{name}");
+        let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_';
+        problems.require(
+            (1..=32).contains(&name.len()) && name.chars().all(is_plain),
+            &setting,
+            "the name must be 1 to 32 lower-case letters, digits or underscores",
+        );
+        problems.require(
+            !["vlf", "lf", "hf", "total"].contains(&name.as_str()),
+            &setting,
+            "the name is taken; [bands] sets the standard bands",
+        );
+        band.validate(&setting, 0.0, problems);
+    }
+}

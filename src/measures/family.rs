@@ -1,0 +1,35 @@
+//! What every family of window measures provides.
+
+use crate::dsp::{Periodogram, Spectrum};
+
+use super::series::Series;
+use super::{Measure, Unit, Value, Withheld};
+
+pub(super) trait Family: Send + Sync {
+    fn measures(&self) -> Vec<Measure>;
+
+    fn window_s(&self) -> f64;
+
+    /// Fills one value for each measure, or gives the reason that there are none at all.
+    fn compute(
+        &self,
+        series: &Series,
+        scratch: &mut Scratch,
+        out: &mut [Value],
+    ) -> Result<(), Withheld>;
+}
+
+/// Buffers and FFT plans that all the subjects on a thread share. No result depends on what an
+/// earlier update left in them.
+#[derive(Default)]
+pub(super) struct Scratch {
+    pub samples: Vec<f32>,
+    pub values: Vec<f64>,
+    pub spectrum: Spectrum,
+    pub periodogram: Periodogram,
+}
+
+pub(super) fn plain_measures(family: &'static str, keys: &[(&str, Unit)]) -> Vec<Measure> {
+    let measure = |&(key, unit): &(&str, Unit)| Measure::plain(family, key, unit);
+    keys.iter().map(measure).collect()
+}

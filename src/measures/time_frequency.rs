@@ -1,0 +1,152 @@
+//! Band powers over time, from a time-frequency distribution of the tachogram.
+
+use crate::config::{Band, Config, Distribution};
+use crate::dsp::Grid;
+use crate::dsp::lanes::median;
+
+use super::band_powers::{ratio, standard_bands};
+use super::family::{Family, Scratch, plain_measures};
+use super::series::{ROUNDING_S, Series, Window};
+use super::{Measure, Unit, Value, Withheld};
+
+/// `vlf` comes last, since a short window leaves it out.
+const KEYS: [(&str, Unit); 5] = [
+    ("lf", Unit::MillisecondsSquared),
+    ("hf", Unit::MillisecondsSquared),
+    ("lf_hf", Unit::Ratio),
+    ("hf_peak", Unit::Hertz),
+    ("vlf", Unit::MillisecondsSquared),
+];
+
+/// A band's power, and the time that it describes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TimedPower {
+    pub centre_s: f64,
+    pub power_ms2: Value,
+}
+
+/// The distribution at the centre of one window.
+#[derive(Clone, Copy)]
+struct Frame {
+    /// VLF, LF and HF. Cross-terms can make a quadratic distribution's negative.
+    powers_ms2: [f64; 3],
+    hf_peak_hz: Option<f64>,
+}
+
+pub(super) struct TimeFrequency {
+    name: &'static str,
+    rate_hz: f64,
+    sample_count: usize,
+    step_s: f64,
+    bands: [Band; 3],
+    has_vlf: bool,
+}
+
+impl TimeFrequency {
+    pub fn new(config: &Config, distribution: Distribution, window_s: f64) -> Self {
+        let rate_hz = config.measures.framing(distribution).rate_hz;
+        Self {
+            name: distribution.name(),
+            rate_hz,
+            sample_count: (window_s * rate_hz).round() as usize,
+            step_s: config.windows.step.as_secs(),
+            bands: standard_bands(config),
+            has_vlf: window_s >= config.windows.min_for_vlf.as_secs(),
+        }
+    }
+
+    /// VLF, LF and HF in the window that ends with the series.
+    pub fn latest(&self, series: &Series, scratch: &mut Scratch) -> [TimedPower; 3] {
+        let end_s = series.extent.end_s;
+        let frame = self.frame(series, end_s, scratch);
+        [0, 1, 2].map(|band| TimedPower {
+            centre_s: end_s - self.window_s() / 2.0,
+            power_ms2: frame.and_then(|frame| positive(frame.powers_ms2[band])),
+        })
+    }
+
+    fn frame(&self, series: &Series, end_s: f64, scratch: &mut Scratch) -> Result<Frame, Withheld> {
+        let start_s = end_s - self.window_s();
+        if start_s + ROUNDING_S < series.extent.start_s {
+            return Err(series.too_short());
+        }
+        series.covered(Window { start_s, end_s })?;
+        let grid = Grid {
+            first_s: start_s,
+            rate_hz: self.rate_hz,
+            count: self.sample_count,
+        };
+        series.tachogram(grid, &mut scratch.samples)?;
+        let hf = self.bands[2];
+        let (samples, spectrum) = (&scratch.samples, &mut scratch.spectrum);
+        scratch
+            .periodogram
+            .estimate(samples, samples.len(), self.rate_hz, hf.high_hz, spectrum);
+        Ok(Frame {
+            powers_ms2: self
+                .bands
+                .map(|band| spectrum.power(band.low_hz, band.high_hz)),
+            hf_peak_hz: spectrum.peak_hz(hf.low_hz, hf.high_hz),
+        })
+    }
+
+    /// The mean powers and the median peak of a file's frames.
+    fn mean_frame(&self, series: &Series, scratch: &mut Scratch) -> Result<Frame, Withheld> {
+        let first_end_s = series.extent.start_s + self.window_s();
+        let ends_s = (0_u32..).map(|step| first_end_s + f64::from(step) * self.step_s);
+        let (mut sums_ms2, mut count, mut peaks_hz) = ([0.0; 3], 0.0, Vec::new());
+        let mut reason = series.too_short();
+        for end_s in ends_s.take_while(|&end_s| end_s <= series.extent.end_s + ROUNDING_S) {
+            match self.frame(series, end_s, scratch) {
+                Ok(frame) => {
+                    sums_ms2 = [0, 1, 2].map(|band| sums_ms2[band] + frame.powers_ms2[band]);
+                    count += 1.0;
+                    peaks_hz.extend(frame.hf_peak_hz);
+                }
+                Err(withheld) => reason = withheld,
+            }
+        }
+        if count == 0.0 {
+            return Err(reason);
+        }
+        Ok(Frame {
+            powers_ms2: sums_ms2.map(|sum| sum / count),
+            hf_peak_hz: (!peaks_hz.is_empty()).then(|| median(&mut peaks_hz)),
+        })
+    }
+}
+
+impl Family for TimeFrequency {
+    fn measures(&self) -> Vec<Measure> {
+        plain_measures(self.name, &KEYS[..KEYS.len() - usize::from(!self.has_vlf)])
+    }
+
+    fn window_s(&self) -> f64 {
+        self.sample_count as f64 / self.rate_hz
+    }
+
+    fn compute(
+        &self,
+        series: &Series,
+        scratch: &mut Scratch,
+        out: &mut [Value],
+    ) -> Result<(), Withheld> {
+        let frame = if series.is_file {
+            self.mean_frame(series, scratch)?
+        } else {
+            self.frame(series, series.extent.end_s, scratch)?
+        };
+        let [vlf, lf, hf] = frame.powers_ms2.map(positive);
+        let hf_peak = frame.hf_peak_hz.ok_or(Withheld::NoPeak);
+        out.copy_from_slice(&[lf, hf, ratio(lf, hf), hf_peak, vlf][..out.len()]);
+        Ok(())
+    }
+}
+
+fn positive(power_ms2: f64) -> Value {
+    if power_ms2 >= 0.0 {
+        Ok(power_ms2)
+    } else {
+        Err(Withheld::CrossTerms)
+    }
+}

@@ -1,0 +1,147 @@
+//! All the window measures of a configuration, live or for a whole file.
+
+use std::cell::RefCell;
+
+use crate::beats::Beat;
+use crate::config::{Config, Distribution};
+
+use super::family::{Family, Scratch};
+use super::recording::measurable;
+use super::series::{Buffers, Series};
+use super::time::TimeDomain;
+use super::time_frequency::{TimeFrequency, TimedPower};
+use super::{Measure, Value, Withheld};
+
+/// Beats before a window, which let the spline start it on real knots.
+const LEAD_IN_S: f64 = 8.0;
+
+thread_local! {
+    static WORKSPACE: RefCell<(Buffers, Scratch)> = RefCell::default();
+}
+
+/// Holds settings and tables but no beats, so one serves every subject and nothing needs saving.
+pub struct WindowMeasures {
+    /// Each with the number of its measures.
+    families: Vec<(Box<dyn Family>, usize)>,
+    measures: Vec<Measure>,
+    length_s: f64,
+    longest_s: f64,
+    min_coverage: f64,
+    stage_lf_hf: TimeFrequency,
+    stage_vlf: TimeFrequency,
+}
+
+impl WindowMeasures {
+    pub fn new(config: &Config) -> Self {
+        let (mut families, mut measures, mut longest_s) = (Vec::new(), Vec::new(), 0.0);
+        for family in enabled_families(config) {
+            let own = family.measures();
+            longest_s = family.window_s().max(longest_s);
+            families.push((family, own.len()));
+            measures.extend(own);
+        }
+        let windows = &config.windows;
+        let distribution = windows.stage_distribution;
+        let stage_window = config.measures.framing(distribution).window;
+        let vlf_window = stage_window.max(windows.min_for_vlf);
+        Self {
+            families,
+            measures,
+            length_s: windows.length.as_secs(),
+            longest_s,
+            min_coverage: windows.min_coverage,
+            stage_lf_hf: TimeFrequency::new(config, distribution, stage_window.as_secs()),
+            stage_vlf: TimeFrequency::new(config, distribution, vlf_window.as_secs()),
+        }
+    }
+
+    pub fn measures(&self) -> &[Measure] {
+        &self.measures
+    }
+
+    /// How many seconds of beats before an update are read.
+    pub fn history_s(&self) -> f64 {
+        self.longest_s.max(self.stage_vlf.window_s()) + LEAD_IN_S
+    }
+
+    /// Fills one value for each of [`Self::measures`], from the windows that end at `end_s`.
+    ///
+    /// `beats` reach from [`Self::history_s`] before `end_s`, or from the start of the recording,
+    /// to the first beat at or after it. Any others make no difference, so a whole file gives
+    /// exactly the live result.
+    pub fn sliding(&self, beats: &[Beat], end_s: f64, out: &mut [Value]) {
+        WORKSPACE.with_borrow_mut(|(buffers, scratch)| {
+            let beats = leading_up_to(beats, end_s, self.longest_s);
+            let series = Series::new(beats, Some(end_s), self.min_coverage, buffers);
+            self.compute(series, scratch, out);
+        });
+    }
+
+    /// Fills one value for each of [`Self::measures`], from a whole recording.
+    pub fn whole(&self, beats: &[Beat], out: &mut [Value]) {
+        let outcome = self.on_file(beats, |series, scratch| {
+            self.compute(series, scratch, out);
+            Ok(())
+        });
+        if let Err(reason) = outcome {
+            out.fill(Err(reason));
+        }
+    }
+
+    /// VLF, LF and HF for the stage statistics, from the same beats as [`Self::sliding`] takes.
+    pub fn stage_powers(&self, beats: &[Beat], end_s: f64) -> [TimedPower; 3] {
+        WORKSPACE.with_borrow_mut(|(buffers, scratch)| {
+            let beats = leading_up_to(beats, end_s, self.stage_vlf.window_s());
+            let series = Series::new(beats, Some(end_s), self.min_coverage, buffers);
+            let [vlf, ..] = self.stage_vlf.latest(&series, scratch);
+            let [_, lf, hf] = self.stage_lf_hf.latest(&series, scratch);
+            [vlf, lf, hf]
+        })
+    }
+
+    /// A file gets buffers of its own, so that the thread does not keep a day's worth.
+    fn on_file<T>(
+        &self,
+        beats: &[Beat],
+        measure: impl FnOnce(Series, &mut Scratch) -> Result<T, Withheld>,
+    ) -> Result<T, Withheld> {
+        let beats = measurable(beats, self.length_s, self.min_coverage)?;
+        let mut buffers = Buffers::default();
+        let series = Series::new(&beats, None, self.min_coverage, &mut buffers);
+        measure(series, &mut Scratch::default())
+    }
+
+    fn compute(&self, series: Series, scratch: &mut Scratch, out: &mut [Value]) {
+        let series = series.with_normals(self.length_s);
+        let mut first = 0;
+        for (family, count) in &self.families {
+            let own = &mut out[first..first + count];
+            if let Err(reason) = family.compute(&series, scratch, own) {
+                own.fill(Err(reason));
+            }
+            first += count;
+        }
+    }
+}
+
+fn leading_up_to(beats: &[Beat], end_s: f64, window_s: f64) -> &[Beat] {
+    let first = beats.partition_point(|beat| beat.end_s <= end_s - window_s - LEAD_IN_S);
+    let last = beats.partition_point(|beat| beat.end_s < end_s);
+    &beats[first..beats.len().min(last + 1)]
+}
+
+fn enabled_families(config: &Config) -> Vec<Box<dyn Family>> {
+    let (settings, window_s) = (&config.measures, config.windows.length.as_secs());
+    let mut families: Vec<Box<dyn Family>> = Vec::new();
+    if settings.time.enabled {
+        families.push(Box::new(TimeDomain { window_s }));
+    }
+    for distribution in Distribution::ALL {
+        let framing = settings.framing(distribution);
+        if framing.enabled {
+            let window_s = framing.window.as_secs();
+            families.push(Box::new(TimeFrequency::new(config, distribution, window_s)));
+        }
+    }
+    families
+}
