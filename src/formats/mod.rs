@@ -1,7 +1,9 @@
 //! Payloads and files to beats.
 
+pub mod file;
 pub mod payload;
 mod refusal;
+pub mod text;
 mod values;
 
 pub use refusal::{Reason, Refusal};

@@ -1,0 +1,182 @@
+//! Recordings on disk. The content decides how a file is read, and doubt is an error.
+
+mod annotations;
+mod choice;
+mod error;
+mod heading;
+mod options;
+mod polar;
+mod rdann;
+mod series;
+mod stamps;
+mod table;
+mod tabular;
+mod unit;
+mod wfdb;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+pub use error::FileError;
+pub use options::{FileUnit, ReadOptions};
+
+use super::text::decode_text;
+use super::{LONGEST_INTERVAL_MS, SHORTEST_INTERVAL_MS};
+use crate::beats::Interval;
+
+/// A month of time-stamped beats takes 100 MB.
+pub const LARGEST_FILE_BYTES: u64 = 128 << 20;
+/// About seven weeks.
+const MOST_INTERVALS: usize = 5_000_000;
+
+/// How other kinds of file start, and what to do about them.
+const FOREIGN_FILES: [(&[u8], &str); 7] = [
+    (
+        b"PK\x03\x04",
+        "a workbook or zip archive: save it as CSV, or unpack it",
+    ),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook: save it as CSV"),
+    (b"\x1f\x8b\x08", "compressed: unpack it with gunzip"),
+    (b"\xff\xfe\0\0", "UTF-32 text: save it as UTF-8"),
+    (b"\0\0\xfe\xff", "UTF-32 text: save it as UTF-8"),
+    (b"%PDF-", "a PDF document: export the intervals as text"),
+    (b"MATLAB ", "a MATLAB file: export the intervals as text"),
+];
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Recording {
+    /// Never empty. One for each interval of the input, and a lost one for each hole in its times.
+    pub intervals: Vec<Interval>,
+    /// When the first interval starts, if the file says so in UTC.
+    pub start_unix_ms: Option<i64>,
+    /// One sentence for the summary.
+    pub how_read: String,
+}
+
+pub fn read(path: &Path, options: &ReadOptions) -> Result<Recording, FileError> {
+    let blame = |path: &Path, cause| FileError {
+        path: path.to_owned(),
+        cause,
+    };
+    let path = wfdb::annotations_for(path).map_err(|cause| blame(path, cause))?;
+    let parsed = read_bytes(&path).and_then(|bytes| parse(&bytes, Some(&path), options));
+    parsed.map_err(|cause| blame(&path, cause))
+}
+
+/// Reads a file's content. Its path, if any, leads to a WFDB header beside it.
+pub fn parse(
+    bytes: &[u8],
+    path: Option<&Path>,
+    options: &ReadOptions,
+) -> Result<Recording, String> {
+    if let Some((_, kind)) = FOREIGN_FILES
+        .iter()
+        .find(|(start, _)| bytes.starts_with(start))
+    {
+        return Err(format!("the file is {kind}"));
+    }
+    let Some(text) = decode_text(bytes) else {
+        return wfdb::read(bytes, path, options)?.finish();
+    };
+    let mut reading = polar::read(&text.content)
+        .or_else(|| rdann::read(&text.content, options))
+        .unwrap_or_else(|| tabular::read(&text.content, options))?;
+    if text.encoding.starts_with("UTF-16") {
+        reading.notes.push("UTF-16".into());
+    }
+    reading.finish()
+}
+
+/// The whole of a file, or of a pipe, up to [`LARGEST_FILE_BYTES`].
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
+    let unreadable = |error| format!("cannot read the file: {error}");
+    let too_large = || {
+        format!(
+            "the file is over the limit of {} MiB",
+            LARGEST_FILE_BYTES >> 20
+        )
+    };
+    let file = File::open(path).map_err(unreadable)?;
+    let stated_bytes = file.metadata().map_err(unreadable)?.len();
+    if stated_bytes > LARGEST_FILE_BYTES {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::with_capacity(stated_bytes as usize);
+    let mut limited = file.take(LARGEST_FILE_BYTES + 1);
+    limited.read_to_end(&mut bytes).map_err(unreadable)?;
+    if limited.limit() == 0 {
+        return Err(too_large());
+    }
+    Ok(bytes)
+}
+
+/// What a reader found, before the checks that all kinds of file share.
+struct Reading {
+    intervals: Vec<Interval>,
+    start_unix_ms: Option<i64>,
+    /// Completes "Read as ...".
+    kind: String,
+    notes: Vec<String>,
+}
+
+impl Reading {
+    fn new(intervals: Vec<Interval>, kind: String) -> Self {
+        Self {
+            intervals,
+            start_unix_ms: None,
+            kind,
+            notes: Vec::new(),
+        }
+    }
+
+    fn finish(mut self) -> Result<Recording, String> {
+        self.join_double_counts();
+        if self.intervals.is_empty() {
+            return Err("the file holds no intervals: it takes two beats to make one".into());
+        }
+        if self.intervals.len() > MOST_INTERVALS {
+            return Err(format!(
+                "the file is over the limit of {MOST_INTERVALS} intervals"
+            ));
+        }
+        let is_possible = |interval: &Interval| interval.rr_ms <= LONGEST_INTERVAL_MS;
+        if let Some(before) = self.intervals.iter().position(|i| !is_possible(i)) {
+            return Err(format!("interval {} lasts more than a day", before + 1));
+        }
+        let mut how_read = format!("Read as {}", self.kind);
+        if !self.notes.is_empty() {
+            how_read += &format!(" ({})", self.notes.join("; "));
+        }
+        Ok(Recording {
+            intervals: self.intervals,
+            start_unix_ms: self.start_unix_ms,
+            how_read: how_read + ".",
+        })
+    }
+
+    /// Marks a few ms apart are one beat. The daemon refuses such intervals, so they are joined
+    /// here for `replay` and `analyze` alike.
+    fn join_double_counts(&mut self) {
+        let before = self.intervals.len();
+        let mut carried_ms = 0.0;
+        self.intervals.retain_mut(|interval| {
+            interval.rr_ms += std::mem::take(&mut carried_ms);
+            let is_double = interval.rr_ms < SHORTEST_INTERVAL_MS;
+            if is_double {
+                carried_ms = interval.rr_ms;
+            }
+            !is_double
+        });
+        let joined = before - self.intervals.len();
+        if joined > 0 {
+            let intervals = counted(joined, "interval");
+            let note = format!("{intervals} under {SHORTEST_INTERVAL_MS} ms joined to the next");
+            self.notes.push(note);
+        }
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,28 @@
+//! The flags that settle what a file leaves open.
+
+#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
+pub struct ReadOptions {
+    /// The unit of the file's intervals, rates or beat times [default: found from the file]
+    #[arg(long, value_enum, ignore_case = true)]
+    pub unit: Option<FileUnit>,
+
+    /// The column to read, by its heading or counted from 1 [default: found from the file]
+    #[arg(long, value_name = "NAME|N")]
+    pub column: Option<String>,
+
+    /// Samples a second, for sample numbers or WFDB annotations that come without a header
+    #[arg(long = "sample-rate", value_name = "HZ", value_parser = sample_rate, conflicts_with = "unit")]
+    pub sample_rate_hz: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum FileUnit {
+    Ms,
+    S,
+    Bpm,
+}
+
+pub(super) fn sample_rate(text: &str) -> Result<f64, &'static str> {
+    let rate_hz = text.parse().ok().filter(|hz| (1.0..=1e9).contains(hz));
+    rate_hz.ok_or("give a rate in Hz, such as 250")
+}

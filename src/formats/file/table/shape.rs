@@ -1,0 +1,176 @@
+//! What a table's rows look like, which tells them from the text around them.
+
+use std::collections::BTreeMap;
+
+use super::column::Cell;
+use super::{MOST_COLUMNS, without_remark};
+use crate::formats::file::heading::{Heading, Role};
+use crate::formats::text::{Delimiter, is_comment};
+use crate::formats::values::quoted;
+
+const SAMPLED_ROWS: usize = 1000;
+/// How far a header may stand below a title that is all numbers, such as a date or an id.
+const MOST_NUMERIC_TITLES: usize = 3;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    Number,
+    Moment,
+    Missing,
+    Text,
+}
+
+impl Kind {
+    fn is_value(self) -> bool {
+        matches!(self, Self::Number | Self::Moment)
+    }
+}
+
+fn kinds(line: &str, delimiter: Delimiter) -> Vec<Kind> {
+    if is_comment(line) {
+        return Vec::new();
+    }
+    let cells = delimiter.split(without_remark(line)).take(MOST_COLUMNS);
+    let kind = |cell| match Cell::parse(cell) {
+        Cell::Number(_) => Kind::Number,
+        Cell::Moment(_) => Kind::Moment,
+        Cell::Missing => Kind::Missing,
+        Cell::Text => Kind::Text,
+    };
+    cells.map(kind).collect()
+}
+
+pub(super) struct Shape {
+    delimiter: Delimiter,
+    /// The commonest pattern among rows that hold a value.
+    usual: Vec<Kind>,
+    /// The cells in a usual row.
+    pub width: usize,
+    /// Titles, comments and headings.
+    pub rows_above: usize,
+}
+
+impl Shape {
+    pub fn find<'a>(
+        rows: impl Iterator<Item = (usize, &'a str)>,
+        delimiter: Delimiter,
+    ) -> Result<Self, String> {
+        let sample: Vec<_> = rows
+            .take(SAMPLED_ROWS)
+            .map(|(_, line)| (line, kinds(line, delimiter)))
+            .collect();
+        // A tie goes to the later pattern, as titles come first.
+        let mut votes = BTreeMap::new();
+        for (position, (_, row)) in sample.iter().enumerate() {
+            if row.iter().any(|kind| kind.is_value()) {
+                let vote = votes.entry(row).or_insert((0, 0));
+                *vote = (vote.0 + 1, position);
+            }
+        }
+        let Some((usual, _)) = votes.into_iter().max_by_key(|&(_, vote)| vote) else {
+            return Err(match sample.iter().find(|(line, _)| !is_comment(line)) {
+                Some((line, _)) => format!(
+                    "the file holds no intervals, only text such as {}",
+                    quoted(line.trim())
+                ),
+                None => "the file holds no intervals: it is empty".to_owned(),
+            });
+        };
+        let mut shape = Self {
+            delimiter,
+            usual: usual.clone(),
+            width: usual.len(),
+            rows_above: 0,
+        };
+        shape.rows_above = shape.first_row(&sample);
+        Ok(shape)
+    }
+
+    /// The cells up to the last that usually holds a value.
+    pub fn numeric_width(&self) -> usize {
+        self.usual
+            .iter()
+            .rposition(|kind| kind.is_value())
+            .map_or(0, |last| last + 1)
+    }
+
+    fn first_row(&self, sample: &[(&str, Vec<Kind>)]) -> usize {
+        let first_from = |from: usize| (from..sample.len()).find(|&at| self.fits(&sample[at].1));
+        let first = first_from(0).unwrap_or(0);
+        let is_header = |&at: &usize| {
+            let (line, row) = &sample[at];
+            let names_intervals = Heading::new(line).role == Some(Role::Interval);
+            !row.is_empty() && !row.iter().any(|kind| kind.is_value()) && names_intervals
+        };
+        let repeats_one_above = |at: usize| {
+            sample[..first]
+                .iter()
+                .any(|(line, _)| *line == sample[at].0)
+        };
+        let header = (first..sample.len())
+            .take(MOST_NUMERIC_TITLES + 1)
+            .find(is_header);
+        header
+            .filter(|&at| !repeats_one_above(at))
+            .and_then(first_from)
+            .unwrap_or(first)
+    }
+
+    fn fits(&self, row: &[Kind]) -> bool {
+        let pairs = || {
+            self.usual
+                .iter()
+                .zip(row)
+                .filter(|(usual, _)| usual.is_value())
+        };
+        // "17 March, at rest" starts with a number, where "812 N" and "812 797" are data.
+        let is_title = row
+            .iter()
+            .skip(self.width)
+            .filter(|&&kind| kind == Kind::Text)
+            .count()
+            > 1;
+        pairs().any(|(usual, kind)| usual == kind)
+            && pairs().all(|(usual, kind)| usual == kind || *kind == Kind::Missing)
+            && !is_title
+    }
+
+    /// Whether a line starts with words where rows have their first value.
+    pub fn is_remark(&self, line: &str) -> bool {
+        let first_value = self
+            .usual
+            .iter()
+            .position(|kind| kind.is_value())
+            .unwrap_or(0);
+        let is_words = |cell: &str| {
+            !cell.starts_with(|c: char| c.is_ascii_digit())
+                && matches!(Cell::parse(cell), Cell::Text)
+        };
+        self.delimiter
+            .split(line)
+            .nth(first_value)
+            .is_none_or(is_words)
+    }
+}
+
+/// The line that holds all of a file's numbers side by side, if it is such a file.
+pub(super) fn sole_list<'a>(
+    rows: impl Iterator<Item = (usize, &'a str)> + Clone,
+    delimiter: Delimiter,
+) -> Option<(usize, &'a str)> {
+    let rows = rows.map(|(number, line)| (number, line.trim().trim_matches(['[', ']'])));
+    let numbers = |line| {
+        kinds(line, delimiter)
+            .iter()
+            .filter(|&&kind| kind == Kind::Number)
+            .count()
+    };
+    let mut numeric = rows.clone().filter(|(_, line)| numbers(line) > 0);
+    let (list, None) = (numeric.next()?, numeric.next()) else {
+        return None;
+    };
+    // A header with a name for each number makes it a table of one row.
+    let above = rows.take_while(|(number, _)| *number < list.0).last();
+    let names = above.map_or(0, |(_, line)| kinds(line, delimiter).len());
+    (numbers(list.1) > 1 && names != kinds(list.1, delimiter).len()).then_some(list)
+}

@@ -1,0 +1,135 @@
+//! WFDB annotation files in the MIT format, as annot(5) describes them, and their headers.
+
+use std::path::{Path, PathBuf};
+
+use super::annotations::Annotations;
+use super::options::sample_rate;
+use super::{ReadOptions, Reading, read_bytes};
+use crate::beats::Label;
+use crate::formats::text::{decode_text, is_comment, lines};
+
+/// The symbol of each annotation code.
+pub(super) const SYMBOLS: &[u8] = b" NLRaVFJASEj/Q~ | sT*D\"=pB^t+u?![]en@xf()r";
+const LAST_ANNOTATION_CODE: u16 = 49;
+const SKIP: u16 = 59;
+const NUM: u16 = 60;
+const CHANNEL: u16 = 62;
+const AUX: u16 = 63;
+/// What a header means by giving no rate.
+const DEFAULT_RATE_HZ: f64 = 250.0;
+/// The usual extensions of beat annotations, the reviewed ones first.
+const ANNOTATORS: [&str; 8] = ["atr", "ecg", "ann", "qrs", "wqrs", "gqrs", "sqrs", "xqrs"];
+
+/// For a header, the beat annotations beside it. Any other path stays as it is.
+pub(super) fn annotations_for(path: &Path) -> Result<PathBuf, String> {
+    if path.extension().is_none_or(|e| e != "hea") || !path.exists() {
+        return Ok(path.to_owned());
+    }
+    // Some records keep only rhythm changes in their .atr.
+    let holds_beats = |path: &PathBuf| {
+        let decoded = read_bytes(path).and_then(|bytes| decode(&bytes));
+        decoded.is_ok_and(|(annotations, _)| annotations.require_beats().is_ok())
+    };
+    let mut beside = ANNOTATORS.iter().map(|e| path.with_extension(e));
+    beside.find(holds_beats).ok_or_else(|| {
+        let tried = ANNOTATORS.join(", .");
+        format!("this WFDB header has no beat annotations beside it (.{tried}); name their file")
+    })
+}
+
+pub(super) fn read(
+    bytes: &[u8],
+    path: Option<&Path>,
+    options: &ReadOptions,
+) -> Result<Reading, String> {
+    let (annotations, noted_rate_hz) = decode(bytes)?;
+    annotations.require_beats()?;
+    let (rate_hz, source) = match (options.sample_rate_hz, noted_rate_hz) {
+        (Some(rate_hz), _) => (rate_hz, "--sample-rate"),
+        (None, Some(rate_hz)) => (rate_hz, "the file"),
+        (None, None) => (header_rate_hz(path)?, "the header"),
+    };
+    let kind = format!("WFDB beat annotations at {rate_hz} Hz, the rate given by {source}");
+    let mut reading = Reading::new(annotations.into_intervals(rate_hz)?, kind);
+    // A QRS detector calls every beat normal, which must not switch cleaning off.
+    let annotator = path.and_then(Path::extension).and_then(|e| e.to_str());
+    let classified = reading.intervals.iter().any(|i| i.label == Label::Ectopic);
+    if annotator.is_some_and(|name| name.contains("qrs")) && !classified {
+        for interval in &mut reading.intervals {
+            interval.label = Label::Unknown;
+        }
+        reading
+            .notes
+            .push("a detector's output, so its labels are not used".into());
+    }
+    Ok(reading)
+}
+
+/// The annotations, and the rate if the file notes its own.
+fn decode(mut bytes: &[u8]) -> Result<(Annotations, Option<f64>), String> {
+    let foreign = || "the file is neither text nor a whole WFDB annotation file".to_owned();
+    let mut annotations = Annotations::default();
+    let mut rate_hz = None;
+    let mut sample = 0_i64;
+    loop {
+        let word = take_word(&mut bytes).ok_or_else(foreign)?;
+        match (word >> 10, word & 0x3ff) {
+            (0, 0) if bytes.iter().all(|&byte| byte == 0) => return Ok((annotations, rate_hz)),
+            (0, 0) => return Err(foreign()),
+            (SKIP, _) => sample += i64::from(take_long(&mut bytes).ok_or_else(foreign)?),
+            (NUM..=CHANNEL, _) => {}
+            (AUX, length) => {
+                let padded = usize::from(length).next_multiple_of(2);
+                let note = bytes.split_off(..padded).ok_or_else(foreign)?;
+                rate_hz = rate_hz.or_else(|| noted_rate_hz(note));
+            }
+            (code @ ..=LAST_ANNOTATION_CODE, step) => {
+                sample += i64::from(step);
+                let symbol = SYMBOLS.get(usize::from(code)).unwrap_or(&b' ');
+                annotations.push(sample, char::from(*symbol))?;
+            }
+            _ => return Err(foreign()),
+        }
+    }
+}
+
+fn take_word(bytes: &mut &[u8]) -> Option<u16> {
+    Some(u16::from_le_bytes(bytes.split_off(..2)?.try_into().ok()?))
+}
+
+/// In the PDP-11's order: the high word first.
+fn take_long(bytes: &mut &[u8]) -> Option<i32> {
+    let (high, low) = (take_word(bytes)?, take_word(bytes)?);
+    Some((i32::from(high) << 16) | i32::from(low))
+}
+
+fn noted_rate_hz(note: &[u8]) -> Option<f64> {
+    let rate = std::str::from_utf8(note.strip_prefix(b"## time resolution:")?).ok()?;
+    sample_rate(rate.trim_matches([' ', '\0'])).ok()
+}
+
+fn header_rate_hz(annotations: Option<&Path>) -> Result<f64, String> {
+    let fix = "give --sample-rate";
+    let header = annotations.map(|path| path.with_extension("hea"));
+    let Some(header) = header.filter(|header| header.is_file()) else {
+        return Err(format!(
+            "these WFDB annotations do not state their rate: put the record's .hea file beside \
+             them, or {fix}"
+        ));
+    };
+    let unusable = |cause: &str| format!("{}: {cause}; {fix}", header.display());
+    let bytes = read_bytes(&header).map_err(|cause| unusable(&cause))?;
+    let rate_hz = decode_text(&bytes).and_then(|text| stated_rate_hz(&text.content));
+    rate_hz.ok_or_else(|| unusable("its first line gives no usable rate"))
+}
+
+/// From a record line such as `12726 3 250/24000 825000`.
+fn stated_rate_hz(header: &str) -> Option<f64> {
+    let (_, line) = lines(header).find(|(_, line)| !line.trim().is_empty() && !is_comment(line))?;
+    let mut fields = line.split_whitespace().skip(1);
+    let _signals: u32 = fields.next()?.parse().ok()?;
+    match fields.next() {
+        Some(field) => sample_rate(field.split(['/', '(']).next()?).ok(),
+        None => Some(DEFAULT_RATE_HZ),
+    }
+}

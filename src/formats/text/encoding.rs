@@ -1,0 +1,46 @@
+//! Bytes to text.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+pub struct Text<'a> {
+    pub content: Cow<'a, str>,
+    /// Its usual name, such as `UTF-16LE`.
+    pub encoding: &'static str,
+}
+
+/// Decodes UTF-8 and UTF-16, with or without a byte-order mark. Other text is taken for
+/// Windows-1252, which reads the digits of any code page rightly. Binary data gives `None`.
+pub fn decode_text(bytes: &[u8]) -> Option<Text<'_>> {
+    let (encoding, mark_bytes) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
+    let (mut content, _) = encoding.decode_without_bom_handling(&bytes[mark_bytes..]);
+    // Loggers pad with zeros, DOS ends with Ctrl-Z, and joined files have marks inside.
+    let padding = ['\0', '\x1a'];
+    if content.ends_with(padding) || content.contains('\u{feff}') {
+        let trimmed = content.trim_end_matches(padding);
+        content = trimmed.replace('\u{feff}', "").into();
+    }
+    let is_binary = |byte: u8| byte < b' ' && !byte.is_ascii_whitespace();
+    (!content.bytes().any(is_binary)).then(|| Text {
+        content,
+        encoding: encoding.name(),
+    })
+}
+
+fn guess(bytes: &[u8]) -> &'static Encoding {
+    let (pairs, _) = bytes[..bytes.len().min(1024)].as_chunks::<2>();
+    let mostly_ascii_at = |side: usize| {
+        let is_ascii = |pair: &&[u8; 2]| pair[side] != 0 && pair[1 - side] == 0;
+        2 * pairs.iter().filter(is_ascii).count() > pairs.len()
+    };
+    if mostly_ascii_at(0) {
+        UTF_16LE
+    } else if mostly_ascii_at(1) {
+        UTF_16BE
+    } else if std::str::from_utf8(bytes).is_ok() {
+        UTF_8
+    } else {
+        WINDOWS_1252
+    }
+}

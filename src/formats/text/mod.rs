@@ -1,0 +1,13 @@
+//! Text as people and spreadsheets save it: encodings, delimiters, numbers and times.
+
+mod clock;
+mod delimiter;
+mod encoding;
+mod number;
+
+pub(super) use clock::Moment;
+pub use delimiter::Delimiter;
+pub(super) use delimiter::{is_comment, lines};
+pub use encoding::{Text, decode_text};
+pub use number::read_numbers;
+pub(super) use number::{Number, NumberColumn};
