@@ -2,7 +2,9 @@
 
 mod batch;
 mod beat;
+mod breathing;
 mod clean;
+mod rhythm;
 pub mod simulate;
 
 pub use batch::BeatBatch;

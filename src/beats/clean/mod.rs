@@ -1,12 +1,17 @@
 //! Flags each interval as normal or not, a few beats after it arrives.
 
+mod adaptive;
 mod average;
+mod context;
 mod window;
 
 use serde::{Deserialize, Serialize};
 
+use super::rhythm::RhythmDetector;
 use super::{Beat, Flag, Interval, Label};
 use crate::config::{CleanMethod, Cleaning};
+use adaptive::Adaptive;
+use context::Context;
 use window::{Waiting, Window};
 
 /// Gives exactly one [`Beat`] for each [`Interval`], in order. The settings may change at any time.
@@ -14,6 +19,8 @@ use window::{Waiting, Window};
 #[serde(default)]
 pub struct Cleaner {
     window: Window,
+    adaptive: Adaptive,
+    rhythm: RhythmDetector,
     /// Of the newest beat, which starts the next interval.
     last_label: Label,
     /// The end of the last interval given out.
@@ -31,13 +38,15 @@ impl Cleaner {
         if lost || rr_ms > settings.gap.as_millis() as f64 {
             self.finish(settings, out);
             self.window.judged.clear();
-            out(self.stamp(rr_ms, Flag::Gap, false));
+            self.adaptive = Adaptive::default();
+            let irregular = self.rhythm.skip(rr_ms);
+            out(self.stamp(rr_ms, Flag::Gap, irregular));
             return;
         }
         self.window.waiting.push_back(Waiting {
             rr_ms,
             labels,
-            irregular: false,
+            irregular: self.rhythm.push(rr_ms),
         });
         while self.is_ready(settings)
             && let Some(beat) = self.judge_next(settings)
@@ -55,9 +64,8 @@ impl Cleaner {
 
     fn is_ready(&self, settings: &Cleaning) -> bool {
         match settings.method {
-            CleanMethod::Adaptive | CleanMethod::Average => {
-                average::is_ready(&self.window, &settings.average)
-            }
+            CleanMethod::Adaptive => self.window.waiting.len() > context::LOOK_AHEAD,
+            CleanMethod::Average => average::is_ready(&self.window, &settings.average),
             CleanMethod::Off => true,
         }
     }
@@ -65,12 +73,19 @@ impl Cleaner {
     fn judge_next(&mut self, settings: &Cleaning) -> Option<Beat> {
         let next = *self.window.waiting.front()?;
         let (by_timing, memory) = match settings.method {
-            CleanMethod::Adaptive | CleanMethod::Average => (
+            CleanMethod::Adaptive => (
+                self.adaptive.judge(&Context::new(&self.window)),
+                context::MEMORY,
+            ),
+            CleanMethod::Average => (
                 average::judge(next.rr_ms, &self.window, &settings.average),
                 average::reach(&settings.average),
             ),
             CleanMethod::Off => (Flag::Normal, 0),
         };
+        if settings.method != CleanMethod::Adaptive {
+            self.adaptive = Adaptive::default();
+        }
         let flag = if settings.ignore_labels || settings.method == CleanMethod::Off {
             by_timing
         } else {

@@ -1,0 +1,200 @@
+//! The `adaptive` cleaner.
+//!
+//! The sinus node may slow at once, but it never fires early for one beat and then returns. So each
+//! rule looks for a departure and a return, larger than this heart's usual change from beat to beat
+//! (its spread). All limits are shares of the interval.
+
+use serde::{Deserialize, Serialize};
+
+use super::context::Context;
+use crate::beats::Flag;
+use crate::beats::rhythm::rate_allowance;
+
+/// No heart beats again sooner than this.
+const REFRACTORY_MS: f64 = 200.0;
+
+/// The least dip that is a premature beat.
+const DIP: Limit = Limit::new(0.085, 2.4, 0.22);
+/// Ectopic beats come in clusters, so less evidence will do just after one.
+const CLUSTER_FACTOR: f64 = 0.7;
+const CLUSTER_BEATS: usize = 2;
+/// The fall into a dip and the rise out of it must each be this much of its limit.
+const LEAST_SIDE: f64 = 0.3;
+/// The rise counts for more, since it holds the compensatory pause.
+const RISE_WEIGHT: f64 = 2.0 / 3.0;
+
+/// The least fall into, and rise out of, a run of premature beats.
+const RUN: Limit = Limit::new(0.15, 5.0, 0.5);
+/// A fall like this is the onset of a tachycardia, even with no end in sight.
+const ONSET: Limit = Limit::new(0.3, 5.0, 0.6);
+/// The least lengthening that is a pause.
+const PAUSE: Limit = Limit::new(0.25, 5.0, 0.6);
+/// A pause this many times the interval around it holds a beat that was not detected.
+const MISSED_RATIO: f64 = 1.65;
+
+/// The shorter part of a split interval is under half of it, give or take the spread.
+const SPLIT_PART: f64 = 0.6;
+const SPLIT_TOLERANCE: f64 = 0.25;
+
+struct Limit {
+    floor: f64,
+    spreads: f64,
+    ceiling: f64,
+}
+
+impl Limit {
+    const fn new(floor: f64, spreads: f64, ceiling: f64) -> Self {
+        Self {
+            floor,
+            spreads,
+            ceiling,
+        }
+    }
+
+    fn at(&self, spread: f64) -> f64 {
+        (self.floor + self.spreads * spread).min(self.ceiling)
+    }
+}
+
+/// A flag for so many consecutive intervals.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+struct Finding {
+    flag: Flag,
+    intervals: usize,
+}
+
+impl Finding {
+    fn new(flag: Flag, intervals: usize) -> Self {
+        Self { flag, intervals }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Adaptive {
+    /// What is left of a finding that began at an earlier interval.
+    open: Option<Finding>,
+}
+
+impl Adaptive {
+    pub fn judge(&mut self, context: &Context) -> Flag {
+        let finding = match self.open.take() {
+            // The interval after a premature beat may itself end with one.
+            Some(open) if open == Finding::new(Flag::Ectopic, 1) => find(context)
+                .filter(|next| next.flag == Flag::Ectopic)
+                .or(Some(open)),
+            Some(open) => Some(open),
+            None => find(context),
+        };
+        let Some(Finding { flag, intervals }) = finding else {
+            return Flag::Normal;
+        };
+        self.open = (intervals > 1).then(|| Finding::new(flag, intervals - 1));
+        flag
+    }
+}
+
+fn find(context: &Context) -> Option<Finding> {
+    if is_split(context) {
+        return Some(Finding::new(Flag::Extra, 2));
+    }
+    let find_at = |spread| {
+        premature_beat(context, spread)
+            .or_else(|| premature_run(context, spread))
+            .or_else(|| late_beat(context, spread))
+            .or_else(|| pause(context, spread))
+    };
+    // Spread only raises the limits, so most intervals pass without the cost of measuring it.
+    find_at(0.0)
+        .and_then(|_| find_at(context.spread_ms() / context.sinus_ms))
+        .filter(|_| !context.is_breathing())
+        .or_else(|| (context.rr_ms() < REFRACTORY_MS).then(|| Finding::new(Flag::Extra, 1)))
+}
+
+/// This interval and the next make one normal interval between them.
+fn is_split(context: &Context) -> bool {
+    let (first_ms, second_ms) = (context.rr_ms(), context.later_ms(1));
+    let shorter_ms = first_ms.min(second_ms);
+    if shorter_ms > SPLIT_PART * context.sinus_ms {
+        return false;
+    }
+    let level_ms = (context.sinus_ms + context.median_ahead_ms()) / 2.0;
+    let misfit = |rr_ms: f64| (rr_ms / level_ms - 1.0).abs();
+    let third_ms = context.later_ms(2);
+    let joined = misfit(first_ms + second_ms) + misfit(third_ms);
+    // A sliver may belong to the interval on either side of it.
+    let joined_later = misfit(first_ms) + misfit(second_ms + third_ms);
+    shorter_ms < SPLIT_PART * level_ms
+        && misfit(first_ms + second_ms).max(misfit(third_ms)) < SPLIT_TOLERANCE
+        && joined <= joined_later
+}
+
+fn dip_limit(context: &Context, spread: f64) -> f64 {
+    let limit = DIP.at(spread) * rate_allowance(context.sinus_ms);
+    if context.normal_streak < CLUSTER_BEATS {
+        CLUSTER_FACTOR * limit
+    } else {
+        limit
+    }
+}
+
+/// A short interval between two longer ones, whether the second compensates or the rhythm resets.
+fn premature_beat(context: &Context, spread: f64) -> Option<Finding> {
+    // In bigeminy the last normal interval is stale, and the last pause says what is due.
+    let due_ms = (context.sinus_ms + context.previous_ms().unwrap_or(context.sinus_ms)) / 2.0;
+    let fall = (due_ms - context.rr_ms()) / due_ms;
+    let rise = (context.later_ms(1) - context.rr_ms()) / due_ms;
+    let limit = dip_limit(context, spread);
+    if context.later_ms(1) > MISSED_RATIO * context.rr_ms() && fall < limit {
+        // The rise is far more than this fall could cause: the fault lies in the next interval.
+        return None;
+    }
+    let depth = RISE_WEIGHT * rise + (1.0 - RISE_WEIGHT) * fall;
+    (depth > limit && fall.min(rise) > LEAST_SIDE * limit).then(|| Finding::new(Flag::Ectopic, 2))
+}
+
+/// Short intervals that start abruptly and end abruptly.
+fn premature_run(context: &Context, spread: f64) -> Option<Finding> {
+    let limit_ms = RUN.at(spread) * context.sinus_ms;
+    let fall_ms = context.sinus_ms - context.rr_ms();
+    if fall_ms <= limit_ms {
+        return None;
+    }
+    let mut last_ms = context.rr_ms();
+    for (passed, &rr_ms) in context.ahead_ms().iter().enumerate() {
+        if rr_ms - last_ms > limit_ms {
+            return Some(Finding::new(Flag::Ectopic, passed + 2));
+        }
+        if context.sinus_ms - rr_ms < limit_ms / 2.0 {
+            break;
+        }
+        last_ms = rr_ms;
+    }
+    let is_onset = context.normal_streak > 0 && fall_ms > ONSET.at(spread) * context.sinus_ms;
+    is_onset.then(|| Finding::new(Flag::Ectopic, 2))
+}
+
+/// A beat that was placed too late: one interval is long by what the next is short.
+fn late_beat(context: &Context, spread: f64) -> Option<Finding> {
+    let long = context.rr_ms() / context.sinus_ms - 1.0;
+    let short = 1.0 - context.later_ms(1) / context.sinus_ms;
+    let is_late = context.normal_streak > 0 && long.min(short) > DIP.at(spread);
+    is_late.then(|| Finding::new(Flag::Ectopic, 2))
+}
+
+/// One interval much longer than those before and after it.
+fn pause(context: &Context, spread: f64) -> Option<Finding> {
+    let rr_ms = context.rr_ms();
+    let exceeds = |level_ms: f64| rr_ms > (1.0 + PAUSE.at(spread)) * level_ms;
+    if !exceeds(context.sinus_ms) {
+        return None;
+    }
+    let after_ms = context.median_ahead_ms().min(context.later_ms(1));
+    let is_missed = rr_ms > MISSED_RATIO * (context.sinus_ms + context.median_ahead_ms()) / 2.0;
+    let flag = if is_missed {
+        Flag::Missed
+    } else {
+        Flag::Ectopic
+    };
+    exceeds(after_ms).then(|| Finding::new(flag, 1))
+}
