@@ -17,5 +17,7 @@ pub mod formats;
 pub mod measures;
 #[doc(hidden)]
 pub mod monitor;
+#[doc(hidden)]
+pub mod mqtt;
 
 pub use cli::run_command_line;

@@ -2,10 +2,13 @@
 
 mod bands;
 mod cleaning;
+mod daemon;
 mod distributions;
 mod families;
 mod input;
+mod listeners;
 mod load;
+mod mqtt;
 mod problems;
 mod rules;
 mod span;
@@ -15,9 +18,12 @@ use serde::{Deserialize, Serialize};
 
 pub use bands::{Band, Bands};
 pub use cleaning::{AverageFilter, CleanMethod, Cleaning};
+pub use daemon::{Daemon, Log, LogFormat, LogLevel};
 pub use distributions::{Bessel, ChoiWilliams, ForwardBackwardAr, Framing, Stft};
 pub use families::{Families, PacketOrder};
 pub use input::{InputSettings, IntervalUnit, JsonMapping, StampUnit};
+pub use listeners::{EmbeddedBroker, Http};
+pub use mqtt::{BrokerUrl, Mqtt, MqttVersion};
 pub use problems::{Problems, nearest_name};
 pub use rules::Priority;
 pub use span::Span;
@@ -27,6 +33,11 @@ pub use windows::{Distribution, SubBands, Windows};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Config {
+    pub daemon: Daemon,
+    pub mqtt: Mqtt,
+    pub embedded_broker: EmbeddedBroker,
+    pub http: Http,
+    pub log: Log,
     pub cleaning: Cleaning,
     pub input: InputSettings,
     pub bands: Bands,
@@ -44,6 +55,10 @@ impl Config {
 
     /// Adds whatever is wrong with values that have the right type.
     pub fn validate(&self, problems: &mut Problems) {
+        self.daemon.validate(problems);
+        self.mqtt.validate(problems);
+        self.embedded_broker.validate(problems);
+        self.http.validate(problems);
         self.cleaning.validate(problems);
         self.input.validate(problems);
         self.bands.validate(problems);

@@ -1,0 +1,88 @@
+//! Secrets and certificates from files. No error quotes what a file holds.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use rustls::crypto::CryptoProvider;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::{ClientConfig, RootCertStore, ServerConfig};
+
+/// A relative path names a systemd credential, if there is one of that name.
+pub fn locate(path: &Path) -> PathBuf {
+    std::env::var_os("CREDENTIALS_DIRECTORY")
+        .map(|directory| Path::new(&directory).join(path))
+        .filter(|credential| credential.exists())
+        .unwrap_or_else(|| path.to_owned())
+}
+
+pub fn read_text(path: &Path) -> Result<String> {
+    std::fs::read_to_string(locate(path)).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// The file's first line.
+pub fn read_secret(path: &Path) -> Result<String> {
+    let text = read_text(path)?;
+    let secret = text.lines().next().unwrap_or_default();
+    ensure!(!secret.is_empty(), "{} is empty", path.display());
+    Ok(secret.to_owned())
+}
+
+fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
+    CertificateDer::pem_slice_iter(read_text(path)?.as_bytes())
+        .collect::<Result<Vec<_>, _>>()
+        .ok()
+        .filter(|chain| !chain.is_empty())
+        .ok_or_else(|| anyhow!("{} holds no certificate in PEM form", path.display()))
+}
+
+fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
+    PrivateKeyDer::from_pem_slice(read_text(path)?.as_bytes())
+        .map_err(|_| anyhow!("{} holds no unencrypted key in PEM form", path.display()))
+}
+
+/// The one TLS provider of the whole program.
+#[allow(deprecated)] // For lacking post-quantum key exchange; the other provider is far heavier to build.
+pub fn provider() -> Arc<CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+fn mismatch(cert_file: &Path, key_file: &Path) -> String {
+    let (cert_file, key_file) = (cert_file.display(), key_file.display());
+    format!("{cert_file} and {key_file} are not a usable pair")
+}
+
+/// Trusts `ca_file` alone, or else the system's authorities. `identity` is a certificate and key.
+pub fn client_tls(
+    ca_file: Option<&Path>,
+    identity: Option<(&Path, &Path)>,
+) -> Result<ClientConfig> {
+    let authorities = match ca_file {
+        Some(path) => certificates(path)?,
+        None => rustls_native_certs::load_native_certs().certs,
+    };
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(authorities);
+    ensure!(
+        !roots.is_empty(),
+        "no usable certificate authority was found; check ca_file"
+    );
+    let builder = ClientConfig::builder_with_provider(provider())
+        .with_safe_default_protocol_versions()?
+        .with_root_certificates(roots);
+    let Some((cert_file, key_file)) = identity else {
+        return Ok(builder.with_no_client_auth());
+    };
+    builder
+        .with_client_auth_cert(certificates(cert_file)?, private_key(key_file)?)
+        .with_context(|| mismatch(cert_file, key_file))
+}
+
+pub fn server_tls(cert_file: &Path, key_file: &Path) -> Result<ServerConfig> {
+    ServerConfig::builder_with_provider(provider())
+        .with_safe_default_protocol_versions()?
+        .with_no_client_auth()
+        .with_single_cert(certificates(cert_file)?, private_key(key_file)?)
+        .with_context(|| mismatch(cert_file, key_file))
+}

@@ -1,0 +1,15 @@
+//! The client side of MQTT, shared by the daemon and the commands that talk to it.
+
+mod backoff;
+mod connection;
+pub mod credentials;
+mod decode;
+mod encode;
+mod endpoint;
+mod topics;
+
+pub use backoff::Backoff;
+pub use connection::Connection;
+pub use decode::{Event, Message};
+pub use endpoint::{Endpoint, Session, Will};
+pub use topics::{Channel, Inbound, Topics};
