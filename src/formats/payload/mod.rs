@@ -1,10 +1,13 @@
 //! MQTT payloads to batches of beats. A message is taken whole or refused whole.
 
 mod ble;
+mod fhir;
 mod json;
 mod plausible;
+mod senml;
 mod stamp;
 mod syntax;
+mod timed;
 
 use serde::{Deserialize, Serialize};
 
@@ -46,7 +49,8 @@ pub fn decode(
     let batches = match format {
         Format::Json => vec![json::decode(payload, &settings.json)?],
         Format::Ble => vec![ble::decode(payload)?],
-        Format::Senml | Format::Fhir => return Err(malformed("this format is not read yet")),
+        Format::Senml => senml::decode(payload)?,
+        Format::Fhir => fhir::decode(payload)?,
     };
     plausible::check(&batches, format, settings)?;
     Ok(batches)
