@@ -19,5 +19,6 @@ pub mod measures;
 pub mod monitor;
 #[doc(hidden)]
 pub mod mqtt;
+mod packed;
 
 pub use cli::run_command_line;

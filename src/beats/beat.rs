@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::packed::Packed;
+
 /// What the source says of the beat that ends an interval.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Label {
@@ -67,6 +69,15 @@ pub enum Flag {
 }
 
 impl Flag {
+    /// In stored order.
+    pub const ALL: [Self; 5] = [
+        Self::Normal,
+        Self::Ectopic,
+        Self::Missed,
+        Self::Extra,
+        Self::Gap,
+    ];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Normal => "normal",
@@ -96,5 +107,54 @@ impl Beat {
 
     pub fn is_normal(&self) -> bool {
         self.flag == Flag::Normal
+    }
+}
+
+/// A beat's flag and rhythm in one stored byte.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Marks {
+    pub flag: Flag,
+    pub irregular: bool,
+}
+
+impl Packed for Marks {
+    const BYTES: usize = 1;
+
+    fn pack(&self, out: &mut Vec<u8>) {
+        out.push(self.flag as u8 | u8::from(self.irregular) << 7);
+    }
+
+    fn unpack(bytes: &mut &[u8]) -> Self {
+        let byte = u8::unpack(bytes);
+        Self {
+            flag: *Flag::ALL
+                .get(usize::from(byte & 0x7f))
+                .unwrap_or(&Flag::Gap),
+            irregular: byte >> 7 == 1,
+        }
+    }
+}
+
+impl Packed for Beat {
+    const BYTES: usize = 17;
+
+    fn pack(&self, out: &mut Vec<u8>) {
+        let Self {
+            end_s,
+            rr_ms,
+            flag,
+            irregular,
+        } = *self;
+        ([end_s, rr_ms], Marks { flag, irregular }).pack(out);
+    }
+
+    fn unpack(bytes: &mut &[u8]) -> Self {
+        let ([end_s, rr_ms], Marks { flag, irregular }) = Packed::unpack(bytes);
+        Self {
+            end_s,
+            rr_ms,
+            flag,
+            irregular,
+        }
     }
 }

@@ -4,9 +4,14 @@ mod batch;
 mod beat;
 mod breathing;
 mod clean;
+mod repair;
 mod rhythm;
 pub mod simulate;
+mod timeline;
 
 pub use batch::BeatBatch;
+pub use beat::Marks;
 pub use beat::{Beat, Flag, Interval, Label};
 pub use clean::Cleaner;
+pub use repair::{Repair, TrainStep, Trust};
+pub use timeline::{Disorder, Placed, Timeline};

@@ -32,7 +32,10 @@ struct ConfigArg {
 
 impl ConfigArg {
     fn load(&self) -> anyhow::Result<Config> {
-        Ok(Config::load(self.config.as_deref())?)
+        Ok(Config::load(
+            self.config.as_deref(),
+            crate::monitor::check_rules,
+        )?)
     }
 }
 

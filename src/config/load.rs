@@ -11,8 +11,12 @@ use super::{Config, Problems, nearest_name};
 const PRESETS: &[(&str, &str)] = &[];
 
 impl Config {
-    /// Reads the file, if there is one, and this process's variables.
-    pub fn load(path: Option<&Path>) -> Result<Self, Problems> {
+    /// Reads the file, if there is one, and this process's variables. `check_rules` reports what
+    /// only the engine knows: whether each rule's measure exists.
+    pub fn load(
+        path: Option<&Path>,
+        check_rules: fn(&Self, &mut Problems),
+    ) -> Result<Self, Problems> {
         let mut problems = Problems::default();
         let mut table = Table::new();
         if let Some(path) = path {
@@ -26,7 +30,25 @@ impl Config {
                 merge(&mut table, variable_layer(name, value));
             }
         }
-        Self::from_table(table, problems)
+        let config = Self::from_table(table, &mut problems);
+        // An engine cannot be built from bad settings, so the defaults stand in for those.
+        let mut sound = Self {
+            rules: Default::default(),
+            ..config.clone()
+        };
+        let mut faults = Problems::default();
+        sound.validate(&mut faults);
+        if faults.into_result().is_err() {
+            sound = Self::default();
+        }
+        check_rules(
+            &Self {
+                rules: config.rules.clone(),
+                ..sound
+            },
+            &mut problems,
+        );
+        problems.into_result().map(|()| config)
     }
 
     /// Reads TOML text alone.
@@ -36,19 +58,20 @@ impl Config {
             problems.add("the configuration", complaint);
             Table::new()
         });
-        Self::from_table(table, problems)
+        let config = Self::from_table(table, &mut problems);
+        problems.into_result().map(|()| config)
     }
 
-    fn from_table(mut user: Table, mut problems: Problems) -> Result<Self, Problems> {
+    fn from_table(mut user: Table, problems: &mut Problems) -> Self {
         let mut table = Table::try_from(Self::default()).expect("the defaults are TOML");
         let defaults = Value::Table(table.clone());
         if let Some(name) = user.remove("preset") {
-            merge(&mut table, preset_layer(&name, &mut problems));
+            merge(&mut table, preset_layer(&name, problems));
         }
         merge(&mut table, user);
-        let config = deserialize_all(Value::Table(table), &defaults, &mut problems);
-        config.validate(&mut problems);
-        problems.into_result().map(|()| config)
+        let config = deserialize_all(Value::Table(table), &defaults, problems);
+        config.validate(problems);
+        config
     }
 }
 

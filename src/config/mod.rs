@@ -1,8 +1,10 @@
 //! Typed settings. `config/hrvd.toml` explains each one.
 
+mod alerts;
 mod bands;
 mod cleaning;
 mod daemon;
+mod dcwt;
 mod distributions;
 mod families;
 mod input;
@@ -12,21 +14,27 @@ mod mqtt;
 mod problems;
 mod rules;
 mod span;
+mod stages;
+mod timeline;
 mod windows;
 
 use serde::{Deserialize, Serialize};
 
+pub use alerts::{BuiltInAlert, BuiltInAlerts};
 pub use bands::{Band, Bands};
 pub use cleaning::{AverageFilter, CleanMethod, Cleaning};
 pub use daemon::{Daemon, Log, LogFormat, LogLevel};
+pub use dcwt::DcwtSettings;
 pub use distributions::{Bessel, ChoiWilliams, ForwardBackwardAr, Framing, Stft};
 pub use families::{Families, PacketOrder};
 pub use input::{InputSettings, IntervalUnit, JsonMapping, StampUnit};
 pub use listeners::{EmbeddedBroker, Http};
 pub use mqtt::{BrokerUrl, Mqtt, MqttVersion};
 pub use problems::{Problems, nearest_name};
-pub use rules::Priority;
+pub use rules::{Priority, Rule, Rules};
 pub use span::Span;
+pub use stages::{Levels, MOST_STAGES, ProtocolStep, Protocols, StageSettings, check_stage_name};
+pub use timeline::TimelineSettings;
 pub use windows::{Distribution, SubBands, Windows};
 
 /// Every setting. Each field is a table of the TOML file.
@@ -44,6 +52,13 @@ pub struct Config {
     pub sub_bands: SubBands,
     pub windows: Windows,
     pub measures: Families,
+    pub timeline: TimelineSettings,
+    pub dcwt: DcwtSettings,
+    pub stages: StageSettings,
+    pub levels: Levels,
+    pub protocols: Protocols,
+    pub rules: Rules,
+    pub alerts: BuiltInAlerts,
 }
 
 impl Config {
@@ -64,6 +79,13 @@ impl Config {
         self.bands.validate(problems);
         windows::validate_sub_bands(&self.sub_bands, problems);
         self.windows.validate(problems);
+        self.timeline.validate(problems);
+        self.dcwt.validate(problems);
+        self.stages.validate(problems);
+        self.levels.validate(problems);
+        self.protocols.validate(problems);
+        self.rules.validate(problems);
+        self.alerts.validate(problems);
         self.measures.validate(self.highest_hz(), problems);
     }
 }

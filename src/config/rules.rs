@@ -1,6 +1,10 @@
 //! The `[rules]` tables.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
+
+use super::{Problems, Span};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -17,6 +21,112 @@ impl Priority {
             Self::Low => "low",
             Self::Medium => "medium",
             Self::High => "high",
+        }
+    }
+}
+
+/// By name.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Rules(pub BTreeMap<String, Rule>);
+
+/// A physiological alert on one published measure.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Rule {
+    pub enabled: bool,
+    pub measure: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub above: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub below: Option<f64>,
+    /// The level to come back past. Without it, the firing level serves.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clear: Option<f64>,
+    pub delay: Span,
+    pub clear_delay: Span,
+    pub priority: Priority,
+    /// Empty for every ward.
+    pub wards: Vec<String>,
+}
+
+impl Default for Rule {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            measure: String::new(),
+            above: None,
+            below: None,
+            clear: None,
+            delay: Span::default(),
+            clear_delay: Span::default(),
+            priority: Priority::Medium,
+            wards: Vec::new(),
+        }
+    }
+}
+
+impl Rule {
+    fn validate(&self, name: &str, problems: &mut Problems) {
+        let setting = format!("rules.{name}");
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_' || c == '-';
+        problems.require(
+            (1..=64).contains(&name.len()) && name.chars().all(is_plain),
+            &setting,
+            "the name must be 1 to 64 letters, digits, hyphens or underscores",
+        );
+        problems.require(
+            super::BuiltInAlerts::default().is_enabled(name).is_none(),
+            &setting,
+            format_args!("is built in; its settings are in [alerts.{name}]"),
+        );
+        let (level, inside, side) = match (self.above, self.below) {
+            (Some(level), None) => (level, self.clear.is_none_or(|clear| clear <= level), "most"),
+            (None, Some(level)) => (
+                level,
+                self.clear.is_none_or(|clear| clear >= level),
+                "least",
+            ),
+            _ => return problems.add(&setting, "needs either `above` or `below`"),
+        };
+        problems.require(
+            level.is_finite(),
+            &setting,
+            "the level must be a finite number",
+        );
+        let complaint = format!("must be at {side} the firing level, {level}");
+        problems.require(inside, &format!("{setting}.clear"), complaint);
+    }
+}
+
+/// The edges of clusters I and H in Bozhokin's Table 1, and its example of cluster I. The paper
+/// gives nothing to clear the second by, so that is half its level.
+impl Default for Rules {
+    fn default() -> Self {
+        let rule = |condition: &str, above, clear, priority| Rule {
+            measure: format!("over_threshold.{condition}.window"),
+            above: Some(above),
+            clear: Some(clear),
+            priority,
+            ..Rule::default()
+        };
+        Self(BTreeMap::from([
+            (
+                "lf_burden".to_owned(),
+                rule("lf", 0.20, 0.14, Priority::Medium),
+            ),
+            (
+                "lf_burden_high".to_owned(),
+                rule("lf_high", 0.16, 0.08, Priority::High),
+            ),
+        ]))
+    }
+}
+
+impl Rules {
+    pub(super) fn validate(&self, problems: &mut Problems) {
+        for (name, rule) in &self.0 {
+            rule.validate(name, problems);
         }
     }
 }

@@ -2,7 +2,9 @@
 
 mod fourier;
 pub mod lanes;
+pub mod morlet;
 mod periodogram;
+pub mod pulse_train;
 mod spectrum;
 mod spline;
 mod tridiagonal;

@@ -17,6 +17,37 @@ pub enum Unit {
     Energy,
 }
 
+impl Unit {
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Count | Self::Ratio => "",
+            Self::Percent => "%",
+            Self::Milliseconds => "ms",
+            Self::MillisecondsSquared => "ms²",
+            Self::BeatsPerMinute => "bpm",
+            Self::Hertz => "Hz",
+            Self::Energy => "Hz²/Hz",
+        }
+    }
+
+    /// The value for people to read: three significant digits or more, and its symbol.
+    pub fn format(self, value: f64) -> String {
+        let magnitude = value.abs().log10().floor();
+        let number = if self == Self::Count || value == 0.0 {
+            format!("{value:.0}")
+        } else if magnitude < -4.0 {
+            format!("{value:.2e}")
+        } else {
+            format!("{value:.*}", (2.0 - magnitude).max(0.0) as usize)
+        };
+        match self.symbol() {
+            "" => number,
+            "%" => number + "%",
+            symbol => format!("{number} {symbol}"),
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Key {
     /// `"key": value`

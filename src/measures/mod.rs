@@ -2,15 +2,25 @@
 
 mod band_powers;
 mod catalogue;
+pub mod dcwt;
 mod family;
+mod figures;
+mod quality;
+mod readings;
 mod recording;
 mod series;
+pub mod stages;
 mod time;
 mod time_frequency;
+mod wave_band;
 mod windows;
 mod withheld;
 
 pub use catalogue::{Catalogue, Key, Measure, Unit};
+pub use figures::Figures;
+pub use quality::{Quality, heart_rate_since};
+pub use readings::{FamilyReadings, Reasons};
 pub use time_frequency::TimedPower;
+pub use wave_band::{ByBand, WaveBand};
 pub use windows::WindowMeasures;
 pub use withheld::{Value, Withheld};

@@ -36,6 +36,7 @@ pub enum Withheld {
     NoStage,
     /// The curve did not fall to half of its peak within the stage's valid seconds.
     OpenPeak,
+    SwitchedOff,
 }
 
 impl Withheld {
@@ -57,6 +58,7 @@ impl Withheld {
             Self::TooFewValidSeconds => "too_few_valid_seconds",
             Self::NoStage => "no_stage",
             Self::OpenPeak => "open_peak",
+            Self::SwitchedOff => "switched_off",
         }
     }
 

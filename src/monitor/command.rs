@@ -2,7 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use serde_json::{Map, Value as Json};
+
 use crate::config::Span;
+use crate::formats::payload::{check_nesting, parse_json, read_stamp};
+use crate::formats::{Reason, Refusal};
+
+const LONGEST_COMMAND_BYTES: usize = 4096;
+const LONGEST_ID_BYTES: usize = 128;
 
 /// Serialises as it is sent on the `command` topic.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -44,4 +51,45 @@ pub enum Action {
     },
     Resume,
     Discharge,
+}
+
+impl Command {
+    /// A refusal comes with the command's `id` where that could be read, so it can be answered.
+    pub fn parse(payload: &[u8]) -> Result<Self, (Option<String>, Refusal)> {
+        let mut object = read_object(payload).map_err(|refusal| (None, refusal))?;
+        let id = match object.remove("id") {
+            None | Some(Json::Null) => None,
+            Some(Json::String(id)) if id.len() <= LONGEST_ID_BYTES => Some(id),
+            Some(Json::Number(id)) => Some(id.to_string()),
+            Some(_) => {
+                let detail = format!("`id` must be text of at most {LONGEST_ID_BYTES} bytes");
+                return Err((None, Refusal::new(Reason::Malformed, detail)));
+            }
+        };
+        match read_action(object) {
+            Ok(action) => Ok(Self { id, action }),
+            Err(refusal) => Err((id, refusal)),
+        }
+    }
+}
+
+fn read_object(payload: &[u8]) -> Result<Map<String, Json>, Refusal> {
+    if payload.len() > LONGEST_COMMAND_BYTES {
+        let detail = format!("a command may have at most {LONGEST_COMMAND_BYTES} bytes");
+        return Err(Refusal::new(Reason::TooLarge, detail));
+    }
+    check_nesting(payload)?;
+    parse_json(payload)
+}
+
+fn read_action(mut object: Map<String, Json>) -> Result<Action, Refusal> {
+    if let Some(t) = object.get_mut("t") {
+        *t = read_stamp(t)?.into();
+    }
+    serde_json::from_value(object.into()).map_err(|error| {
+        Refusal::new(
+            Reason::Malformed,
+            format!("the command is not valid: {error}"),
+        )
+    })
 }

@@ -1,11 +1,43 @@
 //! A subject as a state machine: inputs and the time go in, messages come out.
+//!
+//! ```text
+//! Subject ─ Intake: timeline, receipts, silence
+//!         ─ Orders: commands
+//!         ─ Analysis: cleaner ─ Observer ─ Signals: windows, transform, stages, history
+//!                                        ─ Watch: rules and alarms
+//!                                        ─ Reporter
+//! ```
 
+mod alarms;
 mod command;
+mod engine;
+mod history;
 mod id;
 mod input;
+mod intake;
 mod messages;
+mod metrics;
+mod observer;
+mod orders;
+mod output;
+mod receipts;
+mod report;
+mod rules;
+mod signals;
+mod silence;
+mod subject;
+mod update;
+mod watch;
 
+pub use alarms::Episode;
 pub use command::{Action, Command};
+pub use engine::{Engine, check_rules};
+pub use history::{History, Trend};
 pub use id::SubjectId;
 pub use input::Input;
 pub use messages::{Alert, AlertKind, AlertState, CommandResult, MESSAGE_VERSION, Receipt};
+pub use metrics::MetricsMessage;
+pub use output::{Output, Sink, Trace};
+pub use report::Report;
+pub use subject::{RestoreError, Subject};
+pub use update::reading;

@@ -1,0 +1,101 @@
+//! A bounded memory of messages, to tell a repeat from new beats under an old number or stamp.
+
+use std::hash::Hasher;
+
+use serde::{Deserialize, Serialize};
+
+use crate::beats::BeatBatch;
+use crate::packed::Packed;
+
+/// Every one of the newest messages is kept. Each time their age doubles, half are forgotten.
+const KEPT_WHOLE: u32 = 32;
+const MOST_KEPT: usize = 256;
+
+#[derive(Clone, Copy, Debug)]
+struct Landmark {
+    key: i64,
+    ordinal: u32,
+    content: u32,
+}
+
+impl Packed for Landmark {
+    const BYTES: usize = 16;
+
+    fn pack(&self, out: &mut Vec<u8>) {
+        (self.key, [self.ordinal, self.content]).pack(out);
+    }
+
+    fn unpack(bytes: &mut &[u8]) -> Self {
+        let (key, [ordinal, content]) = Packed::unpack(bytes);
+        Self {
+            key,
+            ordinal,
+            content,
+        }
+    }
+}
+
+/// Messages by a key, which is their `seq` or their `t`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Landmarks {
+    #[serde(with = "crate::packed")]
+    kept: Vec<Landmark>,
+    count: u32,
+}
+
+impl Landmarks {
+    pub fn remember(&mut self, key: i64, batch: &BeatBatch) {
+        self.kept.push(Landmark {
+            key,
+            ordinal: self.count,
+            content: content_hash(batch),
+        });
+        self.count = self.count.wrapping_add(1);
+        if self.count.is_multiple_of(KEPT_WHOLE / 2) {
+            self.thin_out();
+        }
+    }
+
+    fn thin_out(&mut self) {
+        self.kept.retain(|landmark| {
+            let age = self.count.wrapping_sub(landmark.ordinal);
+            let spacing = (age / KEPT_WHOLE + 1).next_power_of_two();
+            landmark.ordinal.is_multiple_of(spacing)
+        });
+        // The very first stays, since a count that restarts comes back to it.
+        let excess = self
+            .kept
+            .len()
+            .saturating_sub(MOST_KEPT - KEPT_WHOLE as usize / 2);
+        self.kept.drain(1..1 + excess);
+    }
+
+    /// Whether the message remembered under `key` had these intervals. `None` if there is none.
+    pub fn matches(&self, key: i64, batch: &BeatBatch) -> Option<bool> {
+        let mut under_key = self.kept.iter().filter(|kept| kept.key == key).peekable();
+        under_key.peek()?;
+        let content = content_hash(batch);
+        Some(under_key.any(|kept| kept.content == content))
+    }
+
+    /// Whether messages with keys from `first` to `last` would have been recognised as repeats.
+    pub fn would_recognise(&self, first: i64, last: i64) -> bool {
+        let mut newest = self.kept.iter().rev().take(KEPT_WHOLE as usize);
+        let among_the_newest = newest.any(|kept| kept.key <= first);
+        let before_all = self.kept.iter().all(|kept| last < kept.key);
+        let passed = self
+            .kept
+            .iter()
+            .filter(|kept| (first..=last).contains(&kept.key));
+        among_the_newest || before_all || passed.count() >= 2
+    }
+}
+
+fn content_hash(batch: &BeatBatch) -> u32 {
+    let mut hasher = fnv::FnvHasher::default();
+    for rr_ms in &batch.rr_ms {
+        hasher.write(&rr_ms.to_le_bytes());
+    }
+    let hash = hasher.finish();
+    (hash ^ (hash >> 32)) as u32
+}

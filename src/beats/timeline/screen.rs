@@ -1,0 +1,136 @@
+//! Screens messages that have a stamp but no `seq`.
+//!
+//! One that is stamped behind the newest beat is a repeat, a late message, or new beats from a
+//! clock that stepped back. It is held until the messages after it show which.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use super::clock::{Clock, LIVE_AFTER_MS};
+use super::landmarks::Landmarks;
+use super::{Arrival, Disorder};
+use crate::beats::BeatBatch;
+
+const MOST_HELD_MESSAGES: usize = 4096;
+const MOST_HELD_INTERVALS: usize = 200_000;
+const REMEMBERED_GAPS: usize = 8;
+
+pub enum Verdict {
+    /// Place these, which were held, and then the message.
+    New(Vec<Arrival>),
+    Held,
+    Dropped(Disorder),
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Screen {
+    landmarks: Landmarks,
+    held: Vec<Arrival>,
+    held_intervals: usize,
+    /// The stamp and arrival of the first of an unbroken run of messages from behind.
+    run_start: Option<(i64, i64)>,
+    run_last_stamp_ms: i64,
+    /// Stamps from which nothing came in time.
+    gaps: VecDeque<(i64, i64)>,
+}
+
+impl Screen {
+    pub fn judge(
+        &mut self,
+        stamp_ms: i64,
+        batch: &BeatBatch,
+        now_ms: i64,
+        clock: &Clock,
+        jitter_ms: f64,
+    ) -> Verdict {
+        let residual_ms = clock.residual_ms(stamp_ms, batch).unwrap_or_default();
+        let seen_before = self.landmarks.matches(stamp_ms, batch) == Some(true);
+        let behind = residual_ms < -jitter_ms;
+        let in_a_gap = |&(after, until): &(i64, i64)| after < stamp_ms && stamp_ms <= until;
+        if !behind && seen_before && self.run_start.is_none() {
+            return Verdict::Dropped(Disorder::Repeat);
+        }
+        let late = residual_ms < -batch.duration_ms() && self.gaps.iter().any(in_a_gap);
+        if late && !seen_before && self.held.is_empty() {
+            return Verdict::Dropped(Disorder::Late);
+        }
+        if !behind && !seen_before {
+            return Verdict::New(self.end_run(residual_ms, jitter_ms));
+        }
+        self.judge_behind(stamp_ms, batch, now_ms, seen_before, jitter_ms)
+    }
+
+    pub fn remember(&mut self, stamp_ms: i64, batch: &BeatBatch, gap_ms: Option<f64>) {
+        self.landmarks.remember(stamp_ms, batch);
+        if let Some(gap_ms) = gap_ms {
+            if self.gaps.len() == REMEMBERED_GAPS {
+                self.gaps.pop_front();
+            }
+            // Half an interval of slack at each end allows for jitter.
+            let slack_ms = batch.rr_ms.first().map_or(0.0, |rr_ms| rr_ms / 2.0);
+            let until_ms = stamp_ms - (batch.duration_ms() - slack_ms) as i64;
+            self.gaps.push_back((until_ms - gap_ms as i64, until_ms));
+        }
+    }
+
+    /// Held messages that exactly fill the hole before a good one only had bad stamps.
+    fn end_run(&mut self, residual_ms: f64, jitter_ms: f64) -> Vec<Arrival> {
+        let held = self.take_held();
+        self.run_start = None;
+        let held_ms: f64 = held.iter().map(|held| held.batch.duration_ms()).sum();
+        let fills_the_hole = (residual_ms - held_ms).abs() < jitter_ms.min(held_ms / 2.0);
+        if fills_the_hole { held } else { Vec::new() }
+    }
+
+    fn judge_behind(
+        &mut self,
+        stamp_ms: i64,
+        batch: &BeatBatch,
+        now_ms: i64,
+        seen_before: bool,
+        jitter_ms: f64,
+    ) -> Verdict {
+        let step_ms = (stamp_ms - self.run_last_stamp_ms) as f64;
+        if step_ms == 0.0 && self.held.last().is_some_and(|held| held.batch == *batch) {
+            return Verdict::Dropped(Disorder::Repeat);
+        }
+        if self.run_start.is_none() || (step_ms - batch.duration_ms()).abs() > jitter_ms {
+            self.take_held();
+            self.run_start = Some((stamp_ms, now_ms));
+        }
+        self.run_last_stamp_ms = stamp_ms;
+        if self.run_is_new(stamp_ms, now_ms, seen_before, jitter_ms) {
+            self.run_start = None;
+            self.gaps.clear();
+            return Verdict::New(self.take_held());
+        }
+        if seen_before {
+            self.take_held();
+            return Verdict::Dropped(Disorder::Repeat);
+        }
+        self.held_intervals += batch.rr_ms.len();
+        self.held.push(Arrival::new(batch, now_ms));
+        Verdict::Held
+    }
+
+    fn run_is_new(&self, stamp_ms: i64, now_ms: i64, seen_before: bool, jitter_ms: f64) -> bool {
+        // A resend hurries; only a heart keeps pace with the wall clock.
+        let keeps_pace = self.run_start.is_some_and(|(first_stamp_ms, first_at_ms)| {
+            let waited_ms = now_ms - first_at_ms;
+            let slip_ms = (stamp_ms - first_stamp_ms - waited_ms).abs() as f64;
+            waited_ms >= LIVE_AFTER_MS && slip_ms <= jitter_ms
+        });
+        let first_held_ms = self.held.first().and_then(|held| held.batch.t_unix_ms);
+        let unrecognised = first_held_ms
+            .is_some_and(|first_ms| self.landmarks.would_recognise(first_ms, stamp_ms));
+        let full =
+            self.held.len() >= MOST_HELD_MESSAGES || self.held_intervals >= MOST_HELD_INTERVALS;
+        keeps_pace || (!seen_before && (unrecognised || full))
+    }
+
+    fn take_held(&mut self) -> Vec<Arrival> {
+        self.held_intervals = 0;
+        std::mem::take(&mut self.held)
+    }
+}

@@ -1,0 +1,152 @@
+//! Which stage each moment belongs to. Times are in seconds from the first beat.
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::{MOST_STAGES, ProtocolStep};
+
+pub const BASELINE_STAGE: &str = "A";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Origin {
+    /// The baseline that starts with the first beat and ends by itself.
+    Automatic,
+    Marked,
+    /// Laid out ahead by a protocol.
+    Planned,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stage {
+    pub id: u32,
+    pub name: String,
+    pub start_s: f64,
+    pub end_s: Option<f64>,
+    pub origin: Origin,
+}
+
+impl Stage {
+    pub fn is_baseline(&self) -> bool {
+        self.name == BASELINE_STAGE
+    }
+}
+
+/// In order of time, without overlaps.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Schedule {
+    stages: Vec<Stage>,
+    next_id: u32,
+}
+
+impl Schedule {
+    pub fn stages(&self) -> &[Stage] {
+        &self.stages
+    }
+
+    pub fn at(&self, time_s: f64) -> Option<&Stage> {
+        let started = self.stages.iter().rfind(|stage| stage.start_s <= time_s)?;
+        started
+            .end_s
+            .is_none_or(|end_s| time_s < end_s)
+            .then_some(started)
+    }
+
+    pub fn baseline_at(&self, time_s: f64) -> Option<&Stage> {
+        let mut stages = self.stages.iter();
+        stages.rfind(|stage| stage.is_baseline() && stage.start_s <= time_s)
+    }
+
+    /// Ends what runs at `at_s` and starts `name` there, until the next stage that was marked.
+    pub fn start(&mut self, name: &str, at_s: f64, origin: Origin) {
+        let replaced = self
+            .stages
+            .iter()
+            .find(|stage| stage.start_s == at_s && stage.name == name);
+        let id = replaced.map_or(self.next_id, |stage| stage.id);
+        self.next_id = self.next_id.wrapping_add(1);
+        self.end(at_s);
+        let place = self.stages.partition_point(|stage| stage.start_s < at_s);
+        let stage = Stage {
+            id,
+            name: name.to_owned(),
+            start_s: at_s,
+            end_s: self.stages.get(place).map(|next| next.start_s),
+            origin,
+        };
+        self.stages.insert(place, stage);
+    }
+
+    /// Ends what runs at `at_s`, and with it the rest of a protocol.
+    pub fn end(&mut self, at_s: f64) {
+        self.stages.retain(|stage| {
+            stage.start_s < at_s || (stage.start_s > at_s && stage.origin != Origin::Planned)
+        });
+        if let Some(stage) = self.stages.iter_mut().rfind(|stage| stage.start_s < at_s) {
+            stage.end_s = Some(stage.end_s.map_or(at_s, |end_s| end_s.min(at_s)));
+        }
+    }
+
+    /// Lays a protocol out from `at_s`, in place of whatever was to come.
+    pub fn plan(&mut self, steps: &[ProtocolStep], at_s: f64) {
+        self.stages.retain(|stage| stage.start_s <= at_s);
+        let mut time_s = at_s;
+        for step in steps {
+            match &step.stage {
+                Some(name) => self.start(name, time_s, Origin::Planned),
+                None => self.end(time_s),
+            }
+            time_s += step.span.as_secs();
+        }
+        self.end(time_s);
+    }
+
+    /// Moves a protocol's stage `name`, and those after it, so that it starts at `at_s`: the drink
+    /// came late, say. Returns false if no such stage starts after `open_from_s`, or the move
+    /// would swallow the stage before it.
+    pub fn retime(&mut self, name: &str, at_s: f64, open_from_s: f64) -> bool {
+        let found = self.stages.iter().position(|stage| {
+            stage.origin == Origin::Planned && stage.name == name && stage.start_s >= open_from_s
+        });
+        let Some(index) = found else { return false };
+        let (before, moved) = self.stages.split_at_mut(index);
+        let planned_s = moved[0].start_s;
+        let over = moved[0].end_s.is_some_and(|end_s| end_s <= at_s);
+        let swallows = before
+            .last()
+            .is_some_and(|previous| previous.start_s >= at_s);
+        if over || swallows || moved.iter().any(|stage| stage.origin != Origin::Planned) {
+            return false;
+        }
+        if let Some(end_s) = before
+            .last_mut()
+            .and_then(|previous| previous.end_s.as_mut())
+            && *end_s >= planned_s.min(at_s)
+        {
+            *end_s = at_s;
+        }
+        for stage in moved {
+            stage.start_s = at_s + (stage.start_s - planned_s);
+            stage.end_s = stage.end_s.map(|end_s| at_s + (end_s - planned_s));
+        }
+        true
+    }
+
+    pub fn remove_automatic_baseline(&mut self) {
+        self.stages
+            .retain(|stage| stage.origin != Origin::Automatic);
+    }
+
+    /// Forgets the oldest stages that ended before `closed_before_s` and are not the baseline.
+    /// Returns false if there are still too many.
+    pub fn keep_within_limit(&mut self, closed_before_s: f64) -> bool {
+        let baseline_id = self.baseline_at(closed_before_s).map(|stage| stage.id);
+        let mut excess = self.stages.len().saturating_sub(MOST_STAGES);
+        self.stages.retain(|stage| {
+            let closed = stage.end_s.is_some_and(|end_s| end_s <= closed_before_s);
+            let forget = excess > 0 && closed && Some(stage.id) != baseline_id;
+            excess -= usize::from(forget);
+            !forget
+        });
+        excess == 0
+    }
+}

@@ -1,0 +1,187 @@
+//! What a subject remembers for its page, in a fixed amount of memory.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use crate::beats::{Beat, Marks};
+use crate::measures::Value;
+use crate::packed::Packed;
+
+/// About an hour at rest.
+const LOGGED_BEATS: usize = 4096;
+/// The trend starts as 90 minutes in fine steps, and coarsens until it spans a day.
+const TREND_POINTS: usize = 360;
+const FINEST_STEP_S: i64 = 15;
+const COARSEST_STEP_S: i64 = 240;
+const TRENDS: usize = 6;
+
+/// In stored order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trend {
+    HeartRate,
+    LfEnergy,
+    HfEnergy,
+    LfPower,
+    HfPower,
+    /// The sliding fraction of the `lf` condition.
+    LfFraction,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Bucket {
+    sums: [f32; TRENDS],
+    counts: [u8; TRENDS],
+    highest_lf_energy: f32,
+}
+
+impl Bucket {
+    fn merge(mut self, other: Self) -> Self {
+        for kind in 0..TRENDS {
+            self.sums[kind] += other.sums[kind];
+            self.counts[kind] = self.counts[kind].saturating_add(other.counts[kind]);
+        }
+        self.highest_lf_energy = self.highest_lf_energy.max(other.highest_lf_energy);
+        self
+    }
+}
+
+impl Packed for Bucket {
+    const BYTES: usize = 5 * TRENDS + 4;
+
+    fn pack(&self, out: &mut Vec<u8>) {
+        ((self.sums, self.counts), self.highest_lf_energy).pack(out);
+    }
+
+    fn unpack(bytes: &mut &[u8]) -> Self {
+        let ((sums, counts), highest_lf_energy) = Packed::unpack(bytes);
+        Self {
+            sums,
+            counts,
+            highest_lf_energy,
+        }
+    }
+}
+
+/// Times are in seconds from the first beat.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct History {
+    #[serde(with = "crate::packed")]
+    rr_ms: VecDeque<f32>,
+    #[serde(with = "crate::packed")]
+    marks: VecDeque<Marks>,
+    last_beat_s: f64,
+    #[serde(with = "crate::packed")]
+    buckets: VecDeque<Bucket>,
+    /// The first bucket's start, in steps.
+    first_bucket: i64,
+    doublings: u32,
+}
+
+impl History {
+    /// The newest beats, oldest first.
+    pub fn beats(&self) -> Vec<Beat> {
+        let mut end_s = self.last_beat_s;
+        let logged = self.rr_ms.iter().zip(&self.marks).rev();
+        let mut beats: Vec<Beat> = logged
+            .map(|(&rr_ms, &Marks { flag, irregular })| {
+                let beat = Beat {
+                    end_s,
+                    rr_ms: rr_ms.into(),
+                    flag,
+                    irregular,
+                };
+                end_s = beat.start_s();
+                beat
+            })
+            .collect();
+        beats.reverse();
+        beats
+    }
+
+    pub fn trend_step_s(&self) -> i64 {
+        FINEST_STEP_S << self.doublings
+    }
+
+    /// The middle of each step of up to a day, and the mean there if there is one.
+    pub fn trend(&self, kind: Trend) -> impl Iterator<Item = (f64, Option<f64>)> {
+        self.points(kind, move |bucket| {
+            bucket.sums[kind as usize] / f32::from(bucket.counts[kind as usize])
+        })
+    }
+
+    /// The highest E_LF in each step, which a mean would hide.
+    pub fn lf_energy_peaks(&self) -> impl Iterator<Item = (f64, Option<f64>)> {
+        self.points(Trend::LfEnergy, |bucket| bucket.highest_lf_energy)
+    }
+
+    fn points(
+        &self,
+        kind: Trend,
+        value: impl Fn(&Bucket) -> f32,
+    ) -> impl Iterator<Item = (f64, Option<f64>)> {
+        self.buckets
+            .iter()
+            .zip(self.first_bucket..)
+            .map(move |(bucket, step)| {
+                let middle_s = (step as f64 + 0.5) * self.trend_step_s() as f64;
+                (
+                    middle_s,
+                    (bucket.counts[kind as usize] > 0).then(|| value(bucket).into()),
+                )
+            })
+    }
+
+    pub(super) fn log_beat(&mut self, beat: &Beat) {
+        let (flag, irregular) = (beat.flag, beat.irregular);
+        push_bounded(&mut self.rr_ms, beat.rr_ms as f32, LOGGED_BEATS);
+        push_bounded(&mut self.marks, Marks { flag, irregular }, LOGGED_BEATS);
+        self.last_beat_s = beat.end_s;
+    }
+
+    pub(super) fn add_to_trend(&mut self, kind: Trend, time_s: f64, value: Value) {
+        let Ok(value) = value else { return };
+        let Some(bucket) = self.bucket_at(time_s.max(0.0) as i64) else {
+            return;
+        };
+        if bucket.counts[kind as usize] < u8::MAX {
+            bucket.sums[kind as usize] += value as f32;
+            bucket.counts[kind as usize] += 1;
+        }
+        if kind == Trend::LfEnergy {
+            bucket.highest_lf_energy = bucket.highest_lf_energy.max(value as f32);
+        }
+    }
+
+    fn bucket_at(&mut self, second: i64) -> Option<&mut Bucket> {
+        let most = TREND_POINTS as i64;
+        // Until the step is at its coarsest, the trend reaches back to the first beat.
+        while second / self.trend_step_s() >= most && self.trend_step_s() < COARSEST_STEP_S {
+            let pairs = self.buckets.make_contiguous().chunks(2);
+            let merged =
+                pairs.map(|pair| pair.iter().copied().fold(Bucket::default(), Bucket::merge));
+            self.buckets = merged.collect();
+            self.doublings += 1;
+        }
+        let step = second / self.trend_step_s();
+        let first = self.first_bucket.max(step + 1 - most);
+        self.buckets
+            .drain(..self.buckets.len().min((first - self.first_bucket) as usize));
+        self.first_bucket = first;
+        let index = usize::try_from(step - first).ok()?;
+        while self.buckets.len() <= index {
+            push_bounded(&mut self.buckets, Bucket::default(), TREND_POINTS);
+        }
+        self.buckets.get_mut(index)
+    }
+}
+
+/// Grows in a few steps to exactly `most`, and from then on drops the oldest.
+fn push_bounded<T>(list: &mut VecDeque<T>, item: T, most: usize) {
+    if list.len() >= most {
+        list.pop_front();
+    } else if list.len() == list.capacity() {
+        list.reserve_exact((3 * list.len()).max(most / 16).min(most - list.len()));
+    }
+    list.push_back(item);
+}

@@ -1,0 +1,93 @@
+//! The `metrics` message.
+
+use std::borrow::Cow;
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use super::{MESSAGE_VERSION, SubjectId};
+use crate::measures::{Catalogue, FamilyReadings, Reasons, Value};
+
+#[derive(Clone, Debug)]
+pub struct MetricsMessage<'a> {
+    pub id: &'a SubjectId,
+    pub catalogue: &'a Catalogue,
+    /// One for each measure of the catalogue.
+    pub readings: Cow<'a, [Value]>,
+    /// Where the windows end. Absent for a subject that has had no beat.
+    pub t_unix_ms: Option<i64>,
+    /// The same instant in seconds from the first beat.
+    pub end_s: i64,
+    pub stage: Option<&'a str>,
+    pub beats: u64,
+    pub irregular: bool,
+    pub dcwt_unix_ms: Option<i64>,
+    pub vlf_unix_ms: Option<i64>,
+    pub baseline_remaining_s: Option<f64>,
+    pub paused_until_unix_ms: Option<i64>,
+    /// Beats have stopped, so the readings are of the past.
+    pub no_signal: bool,
+}
+
+impl MetricsMessage<'_> {
+    pub fn write_json(&self, out: &mut Vec<u8>) {
+        serde_json::to_writer(out, self)
+            .expect("a message has text keys, and a Vec takes any bytes");
+    }
+
+    pub fn reading(&self, name: &str) -> Option<Value> {
+        Some(self.readings[self.catalogue.position(name)?])
+    }
+}
+
+fn entry_if<M: SerializeMap>(
+    map: &mut M,
+    key: &str,
+    value: Option<impl Serialize>,
+) -> Result<(), M::Error> {
+    value.map_or(Ok(()), |value| map.serialize_entry(key, &value))
+}
+
+impl Serialize for MetricsMessage<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("v", &MESSAGE_VERSION)?;
+        map.serialize_entry("ward", &self.id.ward)?;
+        map.serialize_entry("subject", &self.id.subject)?;
+        entry_if(&mut map, "t", self.t_unix_ms)?;
+        map.serialize_entry("stage", &self.stage)?;
+        map.serialize_entry("beats", &self.beats)?;
+        entry_if(
+            &mut map,
+            "baseline_remaining_s",
+            self.baseline_remaining_s.map(|s| s.ceil() as i64),
+        )?;
+        entry_if(&mut map, "paused_until", self.paused_until_unix_ms)?;
+        entry_if(&mut map, "no_signal", self.no_signal.then_some(true))?;
+        let families = self.catalogue.families(&self.readings);
+        for family in families.clone() {
+            map.serialize_entry(family.name(), &WithExtras(family, self))?;
+        }
+        map.serialize_entry("withheld", &Reasons(families))?;
+        map.end()
+    }
+}
+
+/// A family's object, with the keys that are not numbers to measure.
+struct WithExtras<'a>(FamilyReadings<'a>, &'a MetricsMessage<'a>);
+
+impl Serialize for WithExtras<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(family, message) = self;
+        let mut map = serializer.serialize_map(None)?;
+        match family.name() {
+            "quality" => map.serialize_entry("irregular", &message.irregular)?,
+            "dcwt" => {
+                entry_if(&mut map, "t", message.dcwt_unix_ms)?;
+                entry_if(&mut map, "t_vlf", message.vlf_unix_ms)?;
+            }
+            _ => {}
+        }
+        family.write_entries(&mut map)?;
+        map.end()
+    }
+}

@@ -1,0 +1,189 @@
+//! One monitored person.
+
+use serde::{Deserialize, Serialize};
+
+use super::alarms::Episode;
+use super::history::History;
+use super::intake::{Analysis, Intake};
+use super::observer::Observer;
+use super::orders::Orders;
+use super::output::Turn;
+use super::watch::Moment;
+use super::{Action, Alert, Engine, Input, MetricsMessage, Receipt, Report, Sink, SubjectId};
+use crate::measures::stages::Stages;
+
+/// Opens every saved subject. A field may be added with a serde default; any other change to what
+/// is saved needs a new version and a migration.
+const SAVED_VERSION: u8 = 1;
+
+#[derive(Debug, thiserror::Error)]
+pub enum RestoreError {
+    #[error("it was saved in format {0}, and this hrvd reads only format {SAVED_VERSION}")]
+    UnknownVersion(u8),
+    #[error("it is damaged: {0}")]
+    Damaged(#[from] rmp_serde::decode::Error),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Subject {
+    intake: Intake,
+    analysis: Analysis,
+    orders: Orders,
+    last_input_ms: i64,
+    /// Not saved: it follows from the rest and the settings.
+    #[serde(skip)]
+    deadline_ms: Option<i64>,
+}
+
+impl Subject {
+    pub fn new(id: SubjectId, engine: &Engine) -> Self {
+        Self {
+            intake: Intake::default(),
+            analysis: Analysis::new(Observer::new(id, engine), engine.config()),
+            orders: Orders::default(),
+            last_input_ms: 0,
+            deadline_ms: None,
+        }
+    }
+
+    pub fn apply(&mut self, engine: &Engine, input: &Input, now_unix_ms: i64, out: &mut dyn Sink) {
+        let turn = &mut Turn {
+            engine,
+            now_ms: now_unix_ms,
+            out,
+        };
+        let alarms = &mut self.analysis.observer.watch.alarms;
+        alarms
+            .paused_until_ms
+            .take_if(|until_ms| *until_ms <= now_unix_ms);
+        self.intake.silence.start_wait(now_unix_ms);
+        match input {
+            Input::Beats(batch) => self.intake.take(batch, &mut self.analysis, turn),
+            Input::Command(command) => self.orders.take(command, &mut self.analysis, turn),
+            Input::Resumed => self.intake.restart_waits(now_unix_ms),
+            Input::Tick => {}
+        }
+        if matches!(input, Input::Beats(_) | Input::Command(_)) {
+            self.last_input_ms = now_unix_ms;
+        }
+        if matches!(input, Input::Command(command) if command.action == Action::Discharge) {
+            return self.deadline_ms = None;
+        }
+        self.intake.catch_up(&mut self.analysis, turn);
+        self.notice_silence(turn);
+        self.set_deadline(engine);
+    }
+
+    /// When [`Input::Tick`] is next needed, unless another input comes first.
+    pub fn deadline_unix_ms(&self) -> Option<i64> {
+        self.deadline_ms
+    }
+
+    pub fn save(&self) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(96 * 1024);
+        bytes.push(SAVED_VERSION);
+        rmp_serde::encode::write_named(&mut bytes, self).expect("a Vec takes any bytes");
+        bytes
+    }
+
+    pub fn restore(engine: &Engine, bytes: &[u8]) -> Result<Self, RestoreError> {
+        let state = match bytes.split_first() {
+            Some((&SAVED_VERSION, state)) => state,
+            Some((&version, _)) => return Err(RestoreError::UnknownVersion(version)),
+            None => bytes,
+        };
+        let mut subject: Self = rmp_serde::from_slice(state)?;
+        subject.analysis.observer.signals.adapt_to(engine);
+        subject.set_deadline(engine);
+        Ok(subject)
+    }
+
+    pub fn id(&self) -> &SubjectId {
+        &self.observer().id
+    }
+
+    /// The intervals accepted since the first.
+    pub fn beats(&self) -> u64 {
+        self.observer().beats
+    }
+
+    pub fn last_input_unix_ms(&self) -> i64 {
+        self.last_input_ms
+    }
+
+    /// The Unix time from which beat time counts.
+    pub fn first_beat_unix_ms(&self) -> Option<i64> {
+        self.observer().origin_ms
+    }
+
+    pub fn newest_beat_unix_ms(&self) -> Option<i64> {
+        self.observer().newest_unix_ms()
+    }
+
+    /// The latest message, with `beats` up to date.
+    pub fn metrics<'a>(&'a self, engine: &'a Engine) -> MetricsMessage<'a> {
+        self.observer().metrics(engine)
+    }
+
+    /// The newest message of each rule that has ever fired.
+    pub fn alerts(&self) -> impl Iterator<Item = &Alert> {
+        self.observer().watch.alarms.latest()
+    }
+
+    pub fn episodes(&self) -> impl Iterator<Item = &Episode> {
+        self.observer().watch.alarms.episodes()
+    }
+
+    pub fn report(&self) -> Option<&Report> {
+        self.observer().reporter.latest()
+    }
+
+    pub fn receipt(&self) -> Option<&Receipt> {
+        self.intake.receipts.latest()
+    }
+
+    pub fn history(&self) -> &History {
+        &self.observer().signals.history
+    }
+
+    pub fn stages(&self) -> &Stages {
+        &self.observer().signals.stages
+    }
+
+    fn observer(&self) -> &Observer {
+        &self.analysis.observer
+    }
+
+    fn notice_silence(&mut self, turn: &mut Turn) {
+        let observer = &mut self.analysis.observer;
+        let deadline_ms = self
+            .intake
+            .silence
+            .deadline_ms(turn.engine.config().alerts.no_signal.delay);
+        observer.silent |= deadline_ms.is_some_and(|deadline_ms| deadline_ms <= turn.now_ms);
+        if observer.silent {
+            let moment = Moment {
+                t_unix_ms: turn.now_ms,
+                ..observer.moment(turn.now_ms)
+            };
+            observer
+                .watch
+                .observe_silence(&observer.id, true, moment, turn);
+            observer.review_stages(true, turn);
+        }
+    }
+
+    fn set_deadline(&mut self, engine: &Engine) {
+        let (config, observer) = (engine.config(), self.observer());
+        let silence_ms = self
+            .intake
+            .silence
+            .deadline_ms(config.alerts.no_signal.delay);
+        let deadlines_ms = [
+            self.intake.deadline_ms(config),
+            silence_ms.filter(|_| !observer.silent),
+            observer.watch.alarms.paused_until_ms,
+        ];
+        self.deadline_ms = deadlines_ms.into_iter().flatten().min();
+    }
+}
