@@ -8,7 +8,13 @@ use toml::{Table, Value};
 use super::{Config, Problems, nearest_name};
 
 /// Each paper's own settings, as a layer under the user's.
-const PRESETS: &[(&str, &str)] = &[];
+const PRESETS: &[(&str, &str)] = &[
+    ("bozhokin", include_str!("presets/bozhokin.toml")),
+    ("bilgin", include_str!("presets/bilgin.toml")),
+    ("hossen", include_str!("presets/hossen.toml")),
+    ("naraghi", include_str!("presets/naraghi.toml")),
+    ("hypertension", include_str!("presets/hypertension.toml")),
+];
 
 impl Config {
     /// Reads the file, if there is one, and this process's variables. `check_rules` reports what

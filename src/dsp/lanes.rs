@@ -11,7 +11,9 @@ use multiversion::multiversion;
 pub const LANES: usize = 16;
 
 #[inline(always)]
-fn add_lanes<T: Copy + Add<Output = T>>(mut lanes: [T; LANES]) -> T {
+pub fn add_lanes<T: Copy + Add<Output = T>>(lanes: [T; LANES]) -> T {
+    // Kept opaque, or the optimiser narrows the caller's loop to suit these last additions.
+    let mut lanes = std::hint::black_box(lanes);
     for width in [8, 4, 2, 1] {
         for lane in 0..width {
             lanes[lane] = lanes[lane] + lanes[lane + width];
@@ -41,8 +43,7 @@ where
             lanes[lane] = lanes[lane] + term(left[lane], right[lane]);
         }
     }
-    // Kept opaque, or the optimiser narrows the loop above to suit the last additions.
-    let total = add_lanes(std::hint::black_box(lanes));
+    let total = add_lanes(lanes);
     let rest = left_rest.iter().zip(right_rest);
     rest.fold(total, |total, (&left, &right)| total + term(left, right))
 }

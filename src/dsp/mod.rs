@@ -1,15 +1,31 @@
 //! Signal processing that knows nothing of hearts.
 
+mod all_pole;
+mod autoregression;
+mod cohen;
+mod entropy;
+mod fluctuation;
 mod fourier;
 pub mod lanes;
+mod lomb_scargle;
 pub mod morlet;
+mod packet_tree;
 mod periodogram;
 pub mod pulse_train;
 mod spectrum;
 mod spline;
 mod tridiagonal;
+mod trig;
+pub mod wavelets;
 
+pub use all_pole::AllPole;
+pub use autoregression::Autoregression;
+pub use cohen::{Cohen, CohenBuffers, Kernel};
+pub use entropy::TemplateMatcher;
+pub use fluctuation::{Fluctuation, ScalingFit};
 pub use fourier::Fourier;
+pub use lomb_scargle::{LombScargle, Uneven};
+pub use packet_tree::{PacketTree, filter_bank_index};
 pub use periodogram::Periodogram;
 pub use spectrum::Spectrum;
 pub use spline::{Grid, Spline};

@@ -85,11 +85,37 @@ impl Spline {
         3.0 * (left + right) / ((left + 2.0 * right) / before + (2.0 * left + right) / after)
     }
 
-    /// The slope at an end of the parabola through the three knots there.
-    fn end_slope(&self, outer: usize, inner: usize) -> f32 {
+    /// Makes one cubic serve the `outer` segment and its neighbour, unless either is a hole.
+    fn not_a_knot(&self, outer: usize, inner: usize) -> Option<NotAKnot> {
+        let is_hole = |segment: usize| self.after_holes.binary_search(&(segment + 1)).is_ok();
+        if self.secants.len() < 3 || is_hole(outer) || is_hole(inner) {
+            return None;
+        }
         let share = self.widths[outer] / (self.widths[outer] + self.widths[inner]);
-        self.secants[outer] + share * (self.secants[outer] - self.secants[inner])
+        // The outer slope is found by dividing by the rest, which must not magnify its error much.
+        if share > 0.9 {
+            return None;
+        }
+        let (outer, inner) = (
+            (1.0 - share) * self.secants[outer],
+            share * self.secants[inner],
+        );
+        let outer_target = (2.0 + share) * outer + share * inner;
+        Some(NotAKnot {
+            share,
+            outer_target,
+            inner_target: 3.0 * (outer + inner) - outer_target,
+        })
     }
+}
+
+/// With slopes s0, s1, s2 from the end inwards:
+/// `(1 - share)·s0 + s1 = outer_target` and `s1 + share·s2 = inner_target`.
+#[derive(Clone, Copy)]
+struct NotAKnot {
+    share: f32,
+    outer_target: f32,
+    inner_target: f32,
 }
 
 #[multiversion(targets = "simd")]
@@ -114,15 +140,38 @@ fn find_slopes(spline: &mut Spline) {
         above[k] = 0.5 - below[k];
         targets[k] = 3.0 * (below[k] * secants[k] + above[k] * next_secants[k]);
     }
-    spline.system.fix(0, spline.end_slope(0, inner.min(1)));
-    let final_slope = spline.end_slope(inner, inner.saturating_sub(1));
-    spline.system.fix(last, final_slope);
+    solve_with_ends(spline);
+}
+
+fn solve_with_ends(spline: &mut Spline) {
+    let last = spline.secants.len();
+    let start = spline.not_a_knot(0, 1);
+    let end = spline.not_a_knot(last - 1, last.saturating_sub(2));
+    spline.system.set(0, [0.0, 0.0, spline.secants[0]]);
+    spline
+        .system
+        .set(last, [0.0, 0.0, spline.secants[last - 1]]);
+    if let Some(start) = start {
+        spline.system.set(1, [0.0, start.share, start.inner_target]);
+    }
+    if let Some(end) = end {
+        spline
+            .system
+            .set(last - 1, [end.share, 0.0, end.inner_target]);
+    }
     for &after in &spline.after_holes {
         for knot in [after - 1, after] {
-            spline.system.fix(knot, spline.monotone_slope(knot));
+            spline
+                .system
+                .set(knot, [0.0, 0.0, spline.monotone_slope(knot)]);
         }
     }
     spline.system.solve(&mut spline.slopes);
+    for (end, outer, inner) in [(start, 0, 1), (end, last, last - 1)] {
+        if let Some(end) = end {
+            spline.slopes[outer] = (end.outer_target - spline.slopes[inner]) / (1.0 - end.share);
+        }
+    }
 }
 
 #[multiversion(targets = "simd")]

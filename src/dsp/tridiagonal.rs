@@ -1,11 +1,11 @@
-//! Solves `below·x[i-1] + x[i] + above·x[i+1] = target` where `|below| + |above| ≤ ½`.
+//! Solves `below·x[i-1] + x[i] + above·x[i+1] = target` with a dominant diagonal, as a spline has.
 //!
 //! Elimination would wait on one division after another. Parallel cyclic reduction works on all
 //! rows at once instead, and each pass at least squares the coupling between them.
 
 use multiversion::multiversion;
 
-/// After these passes the coupling is under 2^-16, and about 1e-9 for evenly spaced knots.
+/// These passes take a coupling of ½ to under 2^-16, and to 1e-9 if it is split evenly.
 const STRIDES: [usize; 4] = [1, 2, 4, 8];
 /// Empty rows at both ends, for the widest stride to read.
 const MARGIN: usize = 8;
@@ -30,9 +30,9 @@ impl Tridiagonal {
         columns.map(|column| &mut column[MARGIN..MARGIN + count])
     }
 
-    /// Replaces a row by `x[row] = value`.
-    pub fn fix(&mut self, row: usize, value: f32) {
-        for (column, entry) in self.current.iter_mut().zip([0.0, 0.0, value]) {
+    /// Replaces a row's `below`, `above` and `target`.
+    pub fn set(&mut self, row: usize, entries: [f32; 3]) {
+        for (column, entry) in self.current.iter_mut().zip(entries) {
             column[MARGIN + row] = entry;
         }
     }

@@ -1,6 +1,9 @@
 //! What every family of window measures provides.
 
-use crate::dsp::{Periodogram, Spectrum};
+use crate::dsp::{
+    Autoregression, CohenBuffers, Fluctuation, LombScargle, PacketTree, Periodogram, Spectrum,
+    TemplateMatcher,
+};
 
 use super::series::Series;
 use super::{Measure, Unit, Value, Withheld};
@@ -27,6 +30,12 @@ pub(super) struct Scratch {
     pub values: Vec<f64>,
     pub spectrum: Spectrum,
     pub periodogram: Periodogram,
+    pub autoregression: Autoregression,
+    pub lomb: LombScargle,
+    pub packet_tree: PacketTree,
+    pub cohen: CohenBuffers,
+    pub template_matcher: TemplateMatcher,
+    pub fluctuation: Fluctuation,
 }
 
 pub(super) fn plain_measures(family: &'static str, keys: &[(&str, Unit)]) -> Vec<Measure> {

@@ -65,6 +65,7 @@ impl Holes {
 #[derive(Debug, Default)]
 pub(super) struct Normals {
     pub rr_ms: Vec<f64>,
+    pub ends_s: Vec<f64>,
     /// Where each unbroken run of `rr_ms` ends.
     pub run_ends: Vec<usize>,
     /// The differences and the sums of neighbours within a run.
@@ -77,6 +78,7 @@ pub(super) struct Normals {
 impl Normals {
     pub fn gather(&mut self, beats: &[Beat]) {
         self.rr_ms.clear();
+        self.ends_s.clear();
         self.run_ends.clear();
         self.steps_ms.clear();
         self.pair_sums_ms.clear();
@@ -84,6 +86,7 @@ impl Normals {
         for run in runs.filter(|run| !run.is_empty()) {
             let start = self.rr_ms.len();
             self.rr_ms.extend(run.iter().map(|beat| beat.rr_ms));
+            self.ends_s.extend(run.iter().map(|beat| beat.end_s));
             self.run_ends.push(self.rr_ms.len());
             let pairs = self.rr_ms[start..].iter().zip(&self.rr_ms[start + 1..]);
             self.steps_ms.extend(pairs.clone().map(|(a, b)| b - a));
@@ -203,15 +206,14 @@ impl<'a> Series<'a> {
         }
     }
 
-    /// Samples the repaired intervals, less their mean, and returns their power in ms².
-    pub fn tachogram(&self, grid: Grid, samples: &mut Vec<f32>) -> Result<f64, Withheld> {
+    /// Samples the repaired intervals, less their mean.
+    pub fn tachogram(&self, grid: Grid, samples: &mut Vec<f32>) -> Result<(), Withheld> {
         if grid.count < 8 {
             return Err(self.too_short());
         }
         self.buffers.tachogram.sample(grid, samples);
-        let power_ms2 = remove_mean(samples);
-        if power_ms2 >= LEAST_POWER_MS2 {
-            Ok(power_ms2)
+        if remove_mean(samples) >= LEAST_POWER_MS2 {
+            Ok(())
         } else {
             Err(Withheld::NoVariability)
         }

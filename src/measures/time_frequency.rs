@@ -1,8 +1,8 @@
 //! Band powers over time, from a time-frequency distribution of the tachogram.
 
-use crate::config::{Band, Config, Distribution};
-use crate::dsp::Grid;
+use crate::config::{Band, Bessel, ChoiWilliams, Config, Distribution, Span};
 use crate::dsp::lanes::median;
+use crate::dsp::{Cohen, Grid, Kernel};
 
 use super::band_powers::{ratio, standard_bands};
 use super::family::{Family, Scratch, plain_measures};
@@ -17,6 +17,9 @@ const KEYS: [(&str, Unit); 5] = [
     ("hf_peak", Unit::Hertz),
     ("vlf", Unit::MillisecondsSquared),
 ];
+
+/// The grid on which an autoregressive model's peak is sought.
+const PEAK_STEP_HZ: f64 = 0.002;
 
 /// A band's power, and the time that it describes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +36,14 @@ struct Frame {
     hf_peak_hz: Option<f64>,
 }
 
+enum Estimator {
+    Fourier,
+    ForwardBackward { order: usize },
+    Quadratic(Cohen),
+}
+
 pub(super) struct TimeFrequency {
+    estimator: Estimator,
     name: &'static str,
     rate_hz: f64,
     sample_count: usize,
@@ -45,10 +55,34 @@ pub(super) struct TimeFrequency {
 impl TimeFrequency {
     pub fn new(config: &Config, distribution: Distribution, window_s: f64) -> Self {
         let rate_hz = config.measures.framing(distribution).rate_hz;
+        let (settings, sample_count) = (&config.measures, (window_s * rate_hz).round() as usize);
+        let quadratic = |kernel, smoothing: Span| {
+            let smoothing = (smoothing.as_secs() * rate_hz).round() as usize;
+            Estimator::Quadratic(Cohen::new(kernel, sample_count, smoothing))
+        };
+        let estimator = match distribution {
+            Distribution::Stft => Estimator::Fourier,
+            Distribution::ForwardBackwardAr => Estimator::ForwardBackward {
+                order: settings.forward_backward_ar.order,
+            },
+            Distribution::ChoiWilliams => {
+                let ChoiWilliams {
+                    sigma, smoothing, ..
+                } = settings.choi_williams;
+                quadratic(Kernel::ChoiWilliams { sigma }, smoothing)
+            }
+            Distribution::Bessel => {
+                let Bessel {
+                    alpha, smoothing, ..
+                } = settings.bessel;
+                quadratic(Kernel::Bessel { alpha }, smoothing)
+            }
+        };
         Self {
+            estimator,
             name: distribution.name(),
             rate_hz,
-            sample_count: (window_s * rate_hz).round() as usize,
+            sample_count,
             step_s: config.windows.step.as_secs(),
             bands: standard_bands(config),
             has_vlf: window_s >= config.windows.min_for_vlf.as_secs(),
@@ -77,17 +111,36 @@ impl TimeFrequency {
             count: self.sample_count,
         };
         series.tachogram(grid, &mut scratch.samples)?;
-        let hf = self.bands[2];
+        Ok(self.estimate(scratch))
+    }
+
+    fn estimate(&self, scratch: &mut Scratch) -> Frame {
         let (samples, spectrum) = (&scratch.samples, &mut scratch.spectrum);
-        scratch
-            .periodogram
-            .estimate(samples, samples.len(), self.rate_hz, hf.high_hz, spectrum);
-        Ok(Frame {
-            powers_ms2: self
-                .bands
-                .map(|band| spectrum.power(band.low_hz, band.high_hz)),
+        let (hf, rate_hz) = (self.bands[2], self.rate_hz);
+        let mut model = None;
+        match &self.estimator {
+            Estimator::Fourier => {
+                let periodogram = &mut scratch.periodogram;
+                periodogram.estimate(samples, samples.len(), rate_hz, hf.high_hz, spectrum);
+            }
+            Estimator::Quadratic(cohen) => {
+                cohen.estimate(samples, rate_hz, hf.high_hz, &mut scratch.cohen, spectrum);
+            }
+            Estimator::ForwardBackward { order } => {
+                let fit = scratch
+                    .autoregression
+                    .forward_backward(samples, rate_hz, *order);
+                fit.tabulate(PEAK_STEP_HZ, hf.high_hz, spectrum);
+                model = Some(fit);
+            }
+        }
+        Frame {
+            powers_ms2: self.bands.map(|band| match model {
+                Some(model) => model.power(band.low_hz, band.high_hz),
+                None => spectrum.power(band.low_hz, band.high_hz),
+            }),
             hf_peak_hz: spectrum.peak_hz(hf.low_hz, hf.high_hz),
-        })
+        }
     }
 
     /// The mean powers and the median peak of a file's frames.

@@ -3,11 +3,16 @@
 use std::cell::RefCell;
 
 use crate::beats::Beat;
-use crate::config::{Config, Distribution};
+use crate::config::{Config, Distribution, PacketOrder};
+use crate::dsp::Spectrum;
 
 use super::family::{Family, Scratch};
+use super::nonlinear::Nonlinear;
+use super::packets::Packets;
 use super::recording::measurable;
 use super::series::{Buffers, Series};
+use super::soft_decision::SoftDecision;
+use super::spectra::{Method, WindowSpectrum};
 use super::time::TimeDomain;
 use super::time_frequency::{TimeFrequency, TimedPower};
 use super::{Measure, Value, Withheld};
@@ -29,6 +34,8 @@ pub struct WindowMeasures {
     min_coverage: f64,
     stage_lf_hf: TimeFrequency,
     stage_vlf: TimeFrequency,
+    welch: WindowSpectrum,
+    packets: Packets,
 }
 
 impl WindowMeasures {
@@ -52,6 +59,8 @@ impl WindowMeasures {
             min_coverage: windows.min_coverage,
             stage_lf_hf: TimeFrequency::new(config, distribution, stage_window.as_secs()),
             stage_vlf: TimeFrequency::new(config, distribution, vlf_window.as_secs()),
+            welch: WindowSpectrum::new(config, Method::Welch),
+            packets: Packets::new(config),
         }
     }
 
@@ -99,6 +108,21 @@ impl WindowMeasures {
         })
     }
 
+    /// Welch's density of a whole recording, in ms²/Hz, up to half the rate of resampling.
+    pub fn spectrum(&self, beats: &[Beat]) -> Result<Spectrum, Withheld> {
+        self.on_file(beats, |series, scratch| {
+            self.welch.welch(&series, f64::INFINITY, scratch)?;
+            Ok(std::mem::take(&mut scratch.spectrum))
+        })
+    }
+
+    /// The power of every wavelet packet of a whole recording, in ms².
+    pub fn packet_powers(&self, beats: &[Beat], order: PacketOrder) -> Result<Vec<f64>, Withheld> {
+        self.on_file(beats, |series, scratch| {
+            self.packets.all(&series, order, scratch)
+        })
+    }
+
     /// A file gets buffers of its own, so that the thread does not keep a day's worth.
     fn on_file<T>(
         &self,
@@ -135,6 +159,24 @@ fn enabled_families(config: &Config) -> Vec<Box<dyn Family>> {
     let mut families: Vec<Box<dyn Family>> = Vec::new();
     if settings.time.enabled {
         families.push(Box::new(TimeDomain { window_s }));
+    }
+    if settings.nonlinear.enabled {
+        families.push(Box::new(Nonlinear::new(config)));
+    }
+    for (enabled, method) in [
+        (settings.welch.enabled, Method::Welch),
+        (settings.ar.enabled, Method::YuleWalker),
+        (settings.lomb.enabled, Method::Lomb),
+    ] {
+        if enabled {
+            families.push(Box::new(WindowSpectrum::new(config, method)));
+        }
+    }
+    if settings.packets.enabled {
+        families.push(Box::new(Packets::new(config)));
+    }
+    if settings.soft_decision.enabled {
+        families.push(Box::new(SoftDecision::new(config)));
     }
     for distribution in Distribution::ALL {
         let framing = settings.framing(distribution);

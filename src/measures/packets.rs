@@ -1,0 +1,124 @@
+//! Band powers from db4 wavelet packets, after Bilgin and others.
+
+use std::ops::Range;
+
+use crate::config::{Band, Config, PacketOrder};
+use crate::dsp::filter_bank_index;
+use crate::dsp::wavelets::DB4;
+
+use super::band_powers::BandPowers;
+use super::family::{Family, Scratch};
+use super::series::Series;
+use super::{Measure, Value, Withheld};
+
+pub(super) struct Packets {
+    rate_hz: f64,
+    levels: u32,
+    order: PacketOrder,
+    bands: BandPowers,
+    /// The packets of VLF, LF, HF and each named band.
+    members: Vec<Range<usize>>,
+}
+
+impl Packets {
+    pub fn new(config: &Config) -> Self {
+        let settings = &config.measures.packets;
+        let count = 1 << settings.levels;
+        let width_hz = settings.rate_hz / 2.0 / count as f64;
+        let touched = |band: Band| {
+            (band.low_hz / width_hz) as usize..count.min((band.high_hz / width_hz).ceil() as usize)
+        };
+        // As in the paper, LF takes both packets on its edges, and packet 0 belongs to no band.
+        let bands = &config.bands;
+        let [vlf, lf, hf] = [bands.vlf, bands.lf, bands.hf].map(touched);
+        let vlf = vlf.start.max(1)..vlf.end.min(lf.start);
+        let hf = hf.start.max(lf.end)..hf.end;
+        let named = config.sub_bands.values();
+        let named = named.map(|&band| centred_in(band, width_hz));
+        Self {
+            rate_hz: settings.rate_hz,
+            levels: settings.levels,
+            order: settings.order,
+            bands: BandPowers::new(config, settings.window),
+            members: [vlf, lf, hf].into_iter().chain(named).collect(),
+        }
+    }
+
+    /// The power of every packet in ms².
+    pub fn all(
+        &self,
+        series: &Series,
+        order: PacketOrder,
+        scratch: &mut Scratch,
+    ) -> Result<Vec<f64>, Withheld> {
+        let count = 1 << self.levels;
+        self.decompose(series, count, scratch)?;
+        let power = |packet| scratch.values[place(packet, order)];
+        Ok((0..count).map(power).collect())
+    }
+
+    /// Leaves the powers in `scratch.values`, and returns the seconds that they describe.
+    fn decompose(
+        &self,
+        series: &Series,
+        wanted: usize,
+        scratch: &mut Scratch,
+    ) -> Result<f64, Withheld> {
+        let grid = series.grid(self.bands.window(series)?, self.rate_hz, 1 << self.levels);
+        let (samples, powers) = (&mut scratch.samples, &mut scratch.values);
+        series.tachogram(grid, samples)?;
+        scratch
+            .packet_tree
+            .powers(samples, DB4, self.levels, wanted, powers);
+        Ok(grid.count as f64 / self.rate_hz)
+    }
+}
+
+fn place(packet: usize, order: PacketOrder) -> usize {
+    match order {
+        PacketOrder::Frequency => filter_bank_index(packet),
+        PacketOrder::FilterBank => packet,
+    }
+}
+
+/// Of equal bands from 0 Hz, those whose centres lie in `band`, or else the one around its middle.
+pub(super) fn centred_in(band: Band, width_hz: f64) -> Range<usize> {
+    let [first, end] = [band.low_hz, band.high_hz].map(|hz| (hz / width_hz).round() as usize);
+    let middle = (band.low_hz.midpoint(band.high_hz) / width_hz) as usize;
+    if first < end {
+        first..end
+    } else {
+        middle..middle + 1
+    }
+}
+
+impl Family for Packets {
+    fn measures(&self) -> Vec<Measure> {
+        self.bands.measures("packets")
+    }
+
+    fn window_s(&self) -> f64 {
+        self.bands.window_s
+    }
+
+    fn compute(
+        &self,
+        series: &Series,
+        scratch: &mut Scratch,
+        out: &mut [Value],
+    ) -> Result<(), Withheld> {
+        let wanted = self.members.iter().map(|packets| packets.end).max();
+        let duration_s = self.decompose(series, wanted.unwrap_or(0), scratch)?;
+        let power = |index: usize, _| {
+            let packets = self.members[index].clone();
+            if packets.is_empty() {
+                return Err(Withheld::WindowTooShort);
+            }
+            Ok(packets
+                .map(|packet| scratch.values[place(packet, self.order)])
+                .sum())
+        };
+        self.bands.fill(series, duration_s, power, out);
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! The window measures, against mathematics and against independent tools.
+
+mod coverage;
+mod distributions;
+mod kit;
+mod nonlinear;
+mod settings;
+mod spectra;
+mod wavelets;
