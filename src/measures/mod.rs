@@ -10,8 +10,6 @@ mod packets;
 mod quality;
 mod readings;
 mod recording;
-mod recording;
-mod series;
 mod series;
 mod soft_decision;
 mod spectra;
