@@ -20,5 +20,7 @@ pub mod monitor;
 #[doc(hidden)]
 pub mod mqtt;
 mod packed;
+#[doc(hidden)]
+pub mod report;
 
 pub use cli::run_command_line;

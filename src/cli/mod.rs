@@ -1,5 +1,6 @@
 //! The command line: a file for each command.
 
+mod analyze;
 mod check;
 
 use std::path::PathBuf;
@@ -7,7 +8,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::config::Config;
+use crate::config::{CleanMethod, Config};
 
 /// Live heart-rate variability monitoring. A research aid, not a medical device.
 #[derive(Parser)]
@@ -19,6 +20,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a recording through the same engine as the daemon
+    Analyze(analyze::Analyze),
     /// Check the configuration and report every mistake in it
     Check(check::Check),
 }
@@ -39,9 +42,27 @@ impl ConfigArg {
     }
 }
 
+#[derive(Args, Clone, Default)]
+struct CleaningArgs {
+    /// How to find ectopic, missed and extra beats [default: adaptive]
+    #[arg(long, env = "HRVD_CLEAN", value_name = "METHOD")]
+    clean: Option<CleanMethod>,
+    /// Judge beats by their intervals alone, even where the recording labels them
+    #[arg(long)]
+    ignore_labels: bool,
+}
+
+impl CleaningArgs {
+    fn apply_to(&self, config: &mut Config) {
+        config.cleaning.method = self.clean.unwrap_or(config.cleaning.method);
+        config.cleaning.ignore_labels |= self.ignore_labels;
+    }
+}
+
 /// Runs the `hrvd` program on this process's arguments.
 pub fn run_command_line() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Analyze(command) => command.run(),
         Command::Check(command) => command.run(),
     };
     match outcome {

@@ -72,7 +72,7 @@ impl<'a> FamilyReadings<'a> {
     }
 
     /// The reason, if all are withheld for the same one.
-    fn common_reason(&self) -> Option<Withheld> {
+    pub fn common_reason(&self) -> Option<Withheld> {
         let reason = self.values[0].err()?;
         self.values
             .iter()

@@ -1,0 +1,112 @@
+//! `hrvd analyze`
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, anyhow, ensure};
+use clap::Args;
+use serde_json::{Map, json};
+
+use super::{CleaningArgs, ConfigArg};
+use crate::formats::file::{self, ReadOptions, Recording};
+use crate::monitor::{Analysed, Engine, MESSAGE_VERSION, Request, StageSpan, SubjectId, analyse};
+use crate::report::tables;
+use crate::report::text::SummaryText;
+
+#[derive(Args)]
+pub struct Analyze {
+    /// A recording: intervals, beat times, WFDB annotations or a device's export
+    file: PathBuf,
+    #[command(flatten)]
+    config: ConfigArg,
+    /// A stage, in seconds from the first beat, such as A=0..1800; repeat for each
+    #[arg(long = "stage", value_name = "NAME=FROM..TO")]
+    stages: Vec<StageSpan>,
+    #[command(flatten)]
+    cleaning: CleaningArgs,
+    #[command(flatten)]
+    reading: ReadOptions,
+    /// Print every figure as JSON instead of the summary
+    #[arg(long)]
+    json: bool,
+    /// Write a row a second, with every sliding measure
+    #[arg(long, value_name = "CSV")]
+    series: Option<PathBuf>,
+    /// Write a row for each interval, with its flag
+    #[arg(long, value_name = "CSV")]
+    beats: Option<PathBuf>,
+}
+
+impl Analyze {
+    pub fn run(self) -> anyhow::Result<()> {
+        let mut config = self.config.load()?;
+        self.cleaning.apply_to(&mut config);
+        let engine = Engine::new(&config);
+        let recording = file::read(&self.file, &self.reading)?;
+        let request = Request {
+            id: SubjectId::for_file("file", &self.file),
+            intervals: &recording.intervals,
+            start_unix_ms: recording.start_unix_ms,
+            stages: &self.stages,
+            with_series: self.series.is_some(),
+        };
+        let analysed = analyse(&engine, request).map_err(|error| anyhow!(error))?;
+        self.write_files(&recording, &analysed, &engine)?;
+        Ok(self.print(&recording, &analysed, &engine)?)
+    }
+
+    fn write_files(
+        &self,
+        recording: &Recording,
+        analysed: &Analysed,
+        engine: &Engine,
+    ) -> anyhow::Result<()> {
+        if let (Some(path), Some(series)) = (&self.series, &analysed.series) {
+            self.write(path, |out| {
+                tables::write_series(series, &analysed.stages, engine.catalogue(), out)
+            })?;
+        }
+        if let Some(path) = &self.beats {
+            let pairs = analysed.beats.iter().zip(&recording.intervals);
+            let of_the_input = pairs
+                .filter(|(_, interval)| !interval.lost)
+                .map(|(beat, _)| beat);
+            self.write(path, |out| tables::write_beats(of_the_input, out))?;
+        }
+        Ok(())
+    }
+
+    fn write(
+        &self,
+        path: &Path,
+        content: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> anyhow::Result<()> {
+        let is_the_input = path
+            .canonicalize()
+            .is_ok_and(|path| self.file.canonicalize().ok() == Some(path));
+        ensure!(
+            !is_the_input,
+            "{} is the recording itself, and was not overwritten",
+            path.display()
+        );
+        File::create(path)
+            .map(BufWriter::new)
+            .and_then(|mut out| content(&mut out).and_then(|()| out.flush()))
+            .with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    fn print(&self, recording: &Recording, analysed: &Analysed, engine: &Engine) -> io::Result<()> {
+        let mut out = io::stdout().lock();
+        if self.json {
+            let mut object = Map::from_iter([
+                ("v".to_owned(), json!(MESSAGE_VERSION)),
+                ("read_as".to_owned(), json!(recording.how_read)),
+            ]);
+            object.extend(analysed.to_json(engine));
+            return writeln!(out, "{:#}", json!(object));
+        }
+        writeln!(out, "{}\n{}", self.file.display(), recording.how_read)?;
+        write!(out, "{}", SummaryText { analysed, engine })
+    }
+}

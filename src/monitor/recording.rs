@@ -1,0 +1,250 @@
+//! Runs a whole recording through the engine.
+
+use std::str::FromStr;
+
+use serde_json::{Map, Value as Json, json};
+
+use super::intake::Analysis;
+use super::observer::Observer;
+use super::output::Turn;
+use super::report::{object, write_summary};
+use super::update::OWN_READINGS;
+use super::{Alert, Engine, Output, Series, Sink, SubjectId, Trace};
+use crate::beats::{Beat, Flag, Interval, Placed};
+use crate::config::check_stage_name;
+use crate::measures::stages::{Mark, Stages, Summary};
+use crate::measures::{FamilyReadings, Figures, Quality, Reasons, Value, Withheld};
+
+/// A row a second for longer would take gigabytes.
+const LONGEST_SERIES_DAYS: f64 = 31.0;
+
+/// A stage in seconds from the first beat, written `NAME=FROM..TO`. Without `TO` it runs to the end.
+#[derive(Clone, Debug, PartialEq)]
+pub struct StageSpan {
+    pub name: String,
+    pub from_s: f64,
+    pub to_s: Option<f64>,
+}
+
+impl FromStr for StageSpan {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let form = || {
+            "write a stage as NAME=FROM..TO in seconds from the first beat, such as A=0..1800"
+                .to_owned()
+        };
+        let (name, times) = text.rsplit_once('=').ok_or_else(form)?;
+        let (from, to) = times.split_once("..").ok_or_else(form)?;
+        let seconds = |text: &str| match text.trim().parse::<f64>() {
+            _ if text.trim().is_empty() => Ok(None),
+            Ok(seconds) if (0.0..1e9).contains(&seconds) => Ok(Some(seconds)),
+            _ => Err(form()),
+        };
+        let (from_s, to_s) = (seconds(from)?.unwrap_or(0.0), seconds(to)?);
+        check_stage_name(name)?;
+        if to_s.is_some_and(|to_s| to_s <= from_s) {
+            return Err(format!("stage {name} must end after it starts"));
+        }
+        Ok(Self {
+            name: name.trim().to_owned(),
+            from_s,
+            to_s,
+        })
+    }
+}
+
+pub struct Request<'a> {
+    /// Whom the alerts name.
+    pub id: SubjectId,
+    pub intervals: &'a [Interval],
+    /// Without it, the alerts' times are ms from the first beat.
+    pub start_unix_ms: Option<i64>,
+    pub stages: &'a [StageSpan],
+    /// Keeping the series means computing every sliding measure, which is most of the work.
+    pub with_series: bool,
+}
+
+pub struct Analysed {
+    /// One for each interval.
+    pub beats: Vec<Beat>,
+    /// The intervals of the input, which leaves out the holes between them.
+    pub interval_count: u64,
+    pub quality: Quality,
+    /// In the catalogue's order. The window measures are those of the whole recording; the
+    /// running values before them have no such meaning, and are absent.
+    pub readings: Vec<Value>,
+    pub stages: Stages,
+    pub summary: Summary,
+    pub alerts: Vec<Alert>,
+    pub series: Option<Series>,
+    pub start_unix_ms: Option<i64>,
+}
+
+#[derive(Default)]
+struct Collector {
+    beats: Vec<Beat>,
+    alerts: Vec<Alert>,
+    series: Option<Series>,
+}
+
+impl Sink for Collector {
+    fn emit(&mut self, output: Output<'_>) {
+        if let Output::Trace(Trace::Beat(beat)) = output {
+            self.beats.push(beat);
+        }
+        match (output, &mut self.series) {
+            (Output::Alert(alert), _) => self.alerts.push(alert.clone()),
+            (Output::Metrics(message), Some(series)) => series.take_metrics(&message),
+            (Output::Trace(trace), Some(series)) => series.take_trace(trace),
+            _ => {}
+        }
+    }
+
+    fn wants_metrics(&self) -> bool {
+        self.series.is_some()
+    }
+}
+
+pub fn analyse(engine: &Engine, request: Request) -> Result<Analysed, String> {
+    let duration_s = request
+        .intervals
+        .iter()
+        .map(|interval| interval.rr_ms)
+        .sum::<f64>()
+        / 1000.0;
+    if request.with_series && duration_s > LONGEST_SERIES_DAYS * 86_400.0 {
+        return Err(format!(
+            "a series or plot can span at most {LONGEST_SERIES_DAYS} days"
+        ));
+    }
+    let mut analysis = Analysis::new(Observer::new(request.id, engine), engine.config());
+    mark_stages(
+        &mut analysis.observer.signals.stages,
+        request.stages,
+        duration_s,
+    )?;
+    let mut collector = Collector {
+        beats: Vec::with_capacity(request.intervals.len()),
+        series: request.with_series.then(|| Series::new(duration_s)),
+        ..Collector::default()
+    };
+    let origin_unix_ms = request.start_unix_ms.unwrap_or_default();
+    let turn = &mut Turn {
+        engine,
+        now_ms: origin_unix_ms,
+        out: &mut collector,
+    };
+    analysis.take(
+        Placed::Clock {
+            origin_unix_ms,
+            faulty: false,
+        },
+        turn,
+    );
+    for &interval in request.intervals {
+        analysis.take(Placed::Interval(interval), turn);
+    }
+    analysis.finish(turn);
+    analysis.observer.review_stages(true, turn);
+
+    let Collector {
+        beats,
+        alerts,
+        series,
+    } = collector;
+    let stages = analysis.observer.signals.stages;
+    Ok(Analysed {
+        interval_count: analysis.observer.beats,
+        quality: Quality::between(&beats, 0.0, f64::INFINITY),
+        readings: engine.whole_readings(&beats),
+        summary: stages.summary(engine.config()),
+        start_unix_ms: request.start_unix_ms,
+        beats,
+        stages,
+        alerts,
+        series,
+    })
+}
+
+fn mark_stages(stages: &mut Stages, spans: &[StageSpan], duration_s: f64) -> Result<(), String> {
+    let mut spans: Vec<&StageSpan> = spans.iter().collect();
+    spans.sort_by(|a, b| a.from_s.total_cmp(&b.from_s));
+    for pair in spans.windows(2) {
+        if pair[0]
+            .to_s
+            .map_or(pair[0].from_s == pair[1].from_s, |to_s| {
+                to_s > pair[1].from_s
+            })
+        {
+            return Err(format!(
+                "stages {} and {} overlap",
+                pair[0].name, pair[1].name
+            ));
+        }
+    }
+    for StageSpan { name, from_s, to_s } in spans {
+        if *from_s > duration_s {
+            return Err(format!(
+                "stage {name} starts at {from_s} s, but the recording lasts {duration_s:.0} s"
+            ));
+        }
+        let start = stages.mark(Mark::Start(name), *from_s);
+        let end = to_s.map_or(Ok(()), |to_s| stages.mark(Mark::End, to_s));
+        start.and(end).map_err(|error| error.to_string())?;
+    }
+    Ok(())
+}
+
+impl Analysed {
+    /// The whole recording's window measures.
+    pub fn families<'a>(
+        &'a self,
+        engine: &'a Engine,
+    ) -> impl Iterator<Item = FamilyReadings<'a>> + Clone {
+        let own = &engine.catalogue().measures()[..OWN_READINGS];
+        let families = engine.catalogue().families(&self.readings);
+        families.filter(|family| own.iter().all(|measure| measure.family != family.name()))
+    }
+
+    pub fn count_of(&self, flag: Flag) -> usize {
+        self.beats.iter().filter(|beat| beat.flag == flag).count()
+    }
+
+    pub fn quality_figures(&self) -> Figures {
+        let mut figures = Figures::default();
+        figures.add("quality.duration_s", Ok(self.quality.span_s));
+        figures.add("quality.coverage", self.quality.coverage());
+        figures.add("quality.flagged", self.quality.flagged());
+        figures.add("quality.irregular_share", self.quality.irregular());
+        figures
+    }
+
+    /// What `analyze --json` prints.
+    pub fn to_json(&self, engine: &Engine) -> Map<String, Json> {
+        let counts: Map<String, Json> = Flag::ALL
+            .iter()
+            .map(|&flag| (flag.name().to_owned(), self.count_of(flag).into()))
+            .collect();
+        let mut json = object(json!({
+            "beats": self.interval_count,
+            "quality": {"irregular": self.quality.irregular_s > 0.0, "flags": counts},
+        }));
+        for family in self.families(engine) {
+            json.insert(family.name().to_owned(), json!(family));
+        }
+        json.insert("alerts".to_owned(), json!(self.alerts));
+        json.insert("withheld".to_owned(), json!(Reasons(self.families(engine))));
+        self.quality_figures().write_into(&mut json);
+        write_summary(&self.summary, self.start_unix_ms, &mut json);
+        json
+    }
+}
+
+impl Engine {
+    fn whole_readings(&self, beats: &[Beat]) -> Vec<Value> {
+        let mut readings = vec![Err(Withheld::NoStage); self.catalogue().measures().len()];
+        self.windows().whole(beats, &mut readings[OWN_READINGS..]);
+        readings
+    }
+}

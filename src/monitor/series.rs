@@ -1,0 +1,95 @@
+//! Every second and every update of a recording, as the engine gave them.
+
+use super::{MetricsMessage, Trace};
+use crate::measures::ByBand;
+use crate::measures::dcwt::DcwtOutput;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Second {
+    pub f_max_hz: Option<f64>,
+    pub energy: ByBand<Option<f64>>,
+    pub d_lf: Option<f64>,
+    pub d_lf_hf: Option<f64>,
+    pub irregular: bool,
+}
+
+/// The readings of one `metrics` message, at half the size since the reasons are left out.
+#[derive(Clone, Debug)]
+pub struct Step {
+    pub second: usize,
+    values: Box<[f64]>,
+}
+
+impl Step {
+    /// In the catalogue's order.
+    pub fn values(&self) -> impl Iterator<Item = Option<f64>> {
+        (0..self.values.len()).map(|position| self.value(position))
+    }
+
+    pub fn value(&self, position: usize) -> Option<f64> {
+        self.values
+            .get(position)
+            .copied()
+            .filter(|value| !value.is_nan())
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Series {
+    /// One for each whole second from the first beat to the last.
+    pub seconds: Vec<Second>,
+    pub steps: Vec<Step>,
+}
+
+impl Series {
+    pub(super) fn new(duration_s: f64) -> Self {
+        Self {
+            seconds: vec![Second::default(); duration_s as usize + 1],
+            steps: Vec::new(),
+        }
+    }
+
+    pub(super) fn take_metrics(&mut self, message: &MetricsMessage) {
+        self.steps.push(Step {
+            second: message.end_s as usize,
+            values: message
+                .readings
+                .iter()
+                .map(|value| value.unwrap_or(f64::NAN))
+                .collect(),
+        });
+    }
+
+    pub(super) fn take_trace(&mut self, trace: Trace) {
+        match trace {
+            Trace::Dcwt(DcwtOutput::Frequency { second, hz }) => {
+                self.edit(second, |row| row.f_max_hz = Some(hz));
+            }
+            Trace::Dcwt(DcwtOutput::Energy {
+                band,
+                second,
+                energy,
+            }) => {
+                self.edit(second, |row| row.energy[band as usize] = energy.ok());
+            }
+            Trace::Judged { second, ratios } => self.edit(second, |row| {
+                (row.d_lf, row.d_lf_hf) = (ratios.d_lf.ok(), ratios.d_lf_hf.ok());
+            }),
+            Trace::Beat(beat) if beat.irregular => {
+                for second in beat.start_s().ceil() as i64..=beat.end_s as i64 {
+                    self.edit(second, |row| row.irregular = true);
+                }
+            }
+            Trace::Beat(_) | Trace::Repeat => {}
+        }
+    }
+
+    fn edit(&mut self, second: i64, change: impl FnOnce(&mut Second)) {
+        if let Some(row) = usize::try_from(second)
+            .ok()
+            .and_then(|at| self.seconds.get_mut(at))
+        {
+            change(row);
+        }
+    }
+}

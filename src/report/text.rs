@@ -1,0 +1,197 @@
+//! The readable summary of a recording.
+
+use std::fmt::{self, Write};
+
+use crate::beats::Flag;
+use crate::measures::stages::{Condition, Extent, StageSummary};
+use crate::measures::{FamilyReadings, Key, Unit, Value, WaveBand};
+use crate::monitor::{Analysed, Engine};
+
+const LINE_WIDTH: usize = 100;
+const LABEL_WIDTH: usize = 16;
+
+/// `h:mm:ss`
+pub fn clock_time(seconds: f64) -> String {
+    let whole = seconds.round().max(0.0) as u64;
+    format!("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60)
+}
+
+pub struct SummaryText<'a> {
+    pub analysed: &'a Analysed,
+    pub engine: &'a Engine,
+}
+
+impl fmt::Display for SummaryText<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write_quality(f)?;
+        writeln!(f, "\nWhole recording")?;
+        for family in self.analysed.families(self.engine) {
+            write_items(f, family.name(), family_items(family))?;
+        }
+        self.write_stages(f)?;
+        self.write_alerts(f)?;
+        writeln!(f, "\nhrvd is a research aid, not a medical device.")
+    }
+}
+
+impl SummaryText<'_> {
+    fn write_quality(&self, f: &mut impl Write) -> fmt::Result {
+        let Analysed {
+            quality,
+            interval_count,
+            ..
+        } = self.analysed;
+        let cleaner = self.engine.config().cleaning.method.name();
+        writeln!(
+            f,
+            "{interval_count} intervals over {}, with cleaning `{cleaner}`",
+            clock_time(quality.span_s)
+        )?;
+        let counts =
+            Flag::ALL.map(|flag| format!("{} {}", flag.name(), self.analysed.count_of(flag)));
+        write_items(f, "flags", counts)?;
+        let shares = [
+            ("normal", quality.coverage()),
+            ("irregular rhythm", quality.irregular()),
+        ];
+        write_items(
+            f,
+            "share of time",
+            shares.map(|(name, share)| percent(name, share)),
+        )
+    }
+
+    fn write_stages(&self, f: &mut impl Write) -> fmt::Result {
+        let summary = &self.analysed.summary;
+        writeln!(
+            f,
+            "\nStages (E is the wavelet energy of the beat rate, and is not comparable with ms²)"
+        )?;
+        for stage in &summary.stages {
+            write_items(
+                f,
+                &stage.name,
+                stage_items(stage, self.analysed.quality.span_s),
+            )?;
+        }
+        for (label, key) in [("K_M (B over A)", "k_m"), ("K_R (C over A)", "k_r")] {
+            let ratio = |band: WaveBand| summary.figures.get(&format!("{key}.{}", band.name()));
+            if WaveBand::ALL.into_iter().any(|band| ratio(band).is_ok()) {
+                write_items(
+                    f,
+                    label,
+                    WaveBand::ALL.map(|band| item(band.name(), ratio(band), Unit::Ratio)),
+                )?;
+            }
+        }
+        if let Ok(cluster) = summary.cluster {
+            write_items(f, "cluster", [cluster.name().to_owned()])?;
+        }
+        writeln!(f, "\nTime over threshold")?;
+        for condition in Condition::ALL {
+            let fraction = |(extent, words): (Extent, &str)| {
+                let path = format!("over_threshold.{}.{}", condition.name(), extent.name());
+                percent(words, summary.figures.get(&path))
+            };
+            let extents = [
+                (Extent::Recording, "recording"),
+                (Extent::Staged, "stages"),
+                (Extent::Window, "last window"),
+            ];
+            write_items(f, condition.name(), extents.map(fraction))?;
+        }
+        Ok(())
+    }
+
+    fn write_alerts(&self, f: &mut impl Write) -> fmt::Result {
+        let Analysed {
+            alerts,
+            start_unix_ms,
+            ..
+        } = self.analysed;
+        writeln!(
+            f,
+            "\nAlerts{}",
+            if alerts.is_empty() { ": none" } else { "" }
+        )?;
+        for alert in alerts {
+            let at = clock_time((alert.t - start_unix_ms.unwrap_or_default()) as f64 / 1000.0);
+            writeln!(
+                f,
+                "  {at:>8}  {} {}: {}",
+                alert.rule,
+                alert.state.name(),
+                alert.summary
+            )?;
+        }
+        Ok(())
+    }
+}
+
+fn family_items(family: FamilyReadings) -> Vec<String> {
+    if let Some(reason) = family.common_reason() {
+        return vec![format!("withheld ({})", reason.words())];
+    }
+    let single = family
+        .iter()
+        .filter(|(measure, _)| !matches!(measure.key, Key::Item(..)));
+    single
+        .map(|(measure, value)| {
+            item(
+                &measure.name[family.name().len() + 1..],
+                value,
+                measure.unit,
+            )
+        })
+        .collect()
+}
+
+fn stage_items(stage: &StageSummary, duration_s: f64) -> Vec<String> {
+    let end_s = stage.end_s.unwrap_or(duration_s);
+    let figure = |name: &str, path: &str, unit| item(name, stage.figures.get(path), unit);
+    vec![
+        format!("{} to {}", clock_time(stage.start_s), clock_time(end_s)),
+        figure("valid seconds", "energy.lf.valid_s", Unit::Count),
+        figure("mean E_VLF", "energy.vlf.mean", Unit::Ratio),
+        figure("mean E_LF", "energy.lf.mean", Unit::Ratio),
+        figure("mean E_HF", "energy.hf.mean", Unit::Ratio),
+        figure("K_LF/HF", "ratios.lf_hf", Unit::Ratio),
+        figure("C_nst(LF)", "energy.lf.c_nst", Unit::Percent),
+        figure("LF peak's lag in s", "energy.lf.tau_s", Unit::Count),
+        figure("its width in s", "energy.lf.width_s", Unit::Count),
+    ]
+}
+
+fn item(name: &str, value: Value, unit: Unit) -> String {
+    match value {
+        Ok(value) => format!("{name} {}", unit.format(value)),
+        Err(reason) => format!("{name} withheld ({})", reason.words()),
+    }
+}
+
+fn percent(name: &str, share: Value) -> String {
+    match share {
+        Ok(share) => format!("{name} {:.1}%", 100.0 * share),
+        Err(_) => item(name, share, Unit::Percent),
+    }
+}
+
+/// A label, then the items in a column beside it, wrapped between items.
+fn write_items(
+    f: &mut impl Write,
+    label: &str,
+    items: impl IntoIterator<Item = String>,
+) -> fmt::Result {
+    let mut line = format!("  {label:LABEL_WIDTH$}");
+    for (index, item) in items.into_iter().enumerate() {
+        if index > 0 {
+            line.push(',');
+        }
+        if index > 0 && line.chars().count() + item.chars().count() >= LINE_WIDTH - 1 {
+            writeln!(f, "{line}")?;
+            line = " ".repeat(LABEL_WIDTH + 2);
+        }
+        write!(line, " {item}")?;
+    }
+    writeln!(f, "{line}")
+}
