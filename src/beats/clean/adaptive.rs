@@ -78,9 +78,10 @@ pub struct Adaptive {
 
 impl Adaptive {
     pub fn judge(&mut self, context: &Context) -> Flag {
+        let follows_short = context.previous_ms() < Some(context.sinus_ms);
         let finding = match self.open.take() {
             // The interval after a premature beat may itself end with one.
-            Some(open) if open == Finding::new(Flag::Ectopic, 1) => find(context)
+            Some(open) if open == Finding::new(Flag::Ectopic, 1) && follows_short => find(context)
                 .filter(|next| next.flag == Flag::Ectopic)
                 .or(Some(open)),
             Some(open) => Some(open),
