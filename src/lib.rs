@@ -10,6 +10,8 @@ mod cli;
 #[doc(hidden)]
 pub mod config;
 #[doc(hidden)]
+pub mod daemon;
+#[doc(hidden)]
 pub mod dsp;
 #[doc(hidden)]
 pub mod formats;

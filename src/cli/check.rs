@@ -4,13 +4,14 @@ use std::io::Write;
 
 use clap::Args;
 
-use super::ConfigArg;
+use super::run::Run;
 use crate::monitor::Engine;
 
+/// Takes the flags and variables of `hrvd run`, so that it checks what that would start with.
 #[derive(Args)]
 pub struct Check {
     #[command(flatten)]
-    config: ConfigArg,
+    run: Run,
     /// List the measures that these settings publish, as rules name them
     #[arg(long)]
     measures: bool,
@@ -18,7 +19,7 @@ pub struct Check {
 
 impl Check {
     pub fn run(self) -> anyhow::Result<()> {
-        let config = self.config.load()?;
+        let config = self.run.settings()?;
         if self.measures {
             for measure in Engine::new(&config).catalogue().measures() {
                 let line = format!("{:40} {}", measure.name, measure.unit.symbol());
@@ -26,6 +27,7 @@ impl Check {
             }
             return Ok(());
         }
+        crate::daemon::check(&config)?;
         writeln!(std::io::stdout(), "The configuration is valid.")?;
         Ok(())
     }

@@ -2,6 +2,8 @@
 
 mod analyze;
 mod check;
+mod run;
+mod user;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -22,8 +24,12 @@ struct Cli {
 enum Command {
     /// Run a recording through the same engine as the daemon
     Analyze(analyze::Analyze),
+    /// Monitor beats from MQTT, and publish metrics and alerts
+    Run(run::Run),
     /// Check the configuration and report every mistake in it
     Check(check::Check),
+    /// Manage the users of the embedded broker
+    User(user::User),
 }
 
 #[derive(Args, Clone, Default)]
@@ -63,7 +69,9 @@ impl CleaningArgs {
 pub fn run_command_line() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Analyze(command) => command.run(),
+        Command::Run(command) => command.run(),
         Command::Check(command) => command.run(),
+        Command::User(command) => command.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

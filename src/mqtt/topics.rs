@@ -83,6 +83,20 @@ impl Topics {
         topic.strip_prefix(&self.prefix)?.strip_prefix('/')
     }
 
+    /// Whether only the daemon should publish here.
+    pub fn is_output(&self, topic: &str) -> bool {
+        let mut levels = self.below_prefix(topic).unwrap_or_default().split('/');
+        matches!(
+            (levels.next(), levels.next(), levels.next()),
+            (Some("status"), Some(_), None)
+                | (
+                    _,
+                    _,
+                    Some("metrics" | "alerts" | "report" | "result" | "receipt" | "errors")
+                )
+        )
+    }
+
     pub fn inbound<'a>(&self, topic: &'a str) -> Option<Inbound<'a>> {
         let mut levels = self.below_prefix(topic)?.splitn(4, '/');
         let (ward, subject) = (levels.next()?, levels.next()?);

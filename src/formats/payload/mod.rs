@@ -45,7 +45,7 @@ pub fn decode(
     payload: &[u8],
     settings: &InputSettings,
 ) -> Result<Vec<BeatBatch>, Refusal> {
-    check_size(payload, settings)?;
+    check_size(payload.len(), settings)?;
     let batches = match format {
         Format::Json => vec![json::decode(payload, &settings.json)?],
         Format::Ble => vec![ble::decode(payload)?],
@@ -56,8 +56,8 @@ pub fn decode(
     Ok(batches)
 }
 
-pub fn check_size(payload: &[u8], settings: &InputSettings) -> Result<(), Refusal> {
-    let (size, limit) = (payload.len(), settings.max_message_bytes);
+pub fn check_size(size: usize, settings: &InputSettings) -> Result<(), Refusal> {
+    let limit = settings.max_message_bytes;
     if size > limit {
         let detail = format!("the message has {size} bytes; input.max_message_bytes is {limit}");
         return Err(Refusal::new(Reason::TooLarge, detail));

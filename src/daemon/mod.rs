@@ -1,0 +1,190 @@
+//! The engine behind MQTT and HTTP, with its state on disk.
+
+mod access;
+mod embedded;
+mod exporter;
+mod http;
+mod logging;
+pub mod outside;
+pub mod pipeline;
+mod port;
+mod service;
+mod shared;
+pub mod store;
+mod task;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::Result;
+use tokio::sync::watch;
+
+pub use embedded::{EVERY_WARD, Role, User, Users};
+pub use logging::start_logging;
+pub use service::run_as_service;
+pub use shared::{Shared, now_unix_ms};
+pub use task::Task;
+
+use crate::config::{Config, Problems};
+use crate::mqtt::Endpoint;
+use access::{Access, BrokerAccess};
+use outside::Route;
+use pipeline::Pipeline;
+use port::Port;
+
+/// A running daemon. It needs a multi-threaded tokio runtime, and must be ended with
+/// [`Self::stop`].
+pub struct Daemon {
+    shared: Arc<Shared>,
+    pipeline: Pipeline,
+    presence: Option<Task>,
+    http: Task,
+    users: watch::Sender<Option<Users>>,
+    http_address: SocketAddr,
+    broker_address: Option<SocketAddr>,
+}
+
+enum Broker {
+    Embedded(Port),
+    Outside(Endpoint),
+}
+
+/// Finds the mistakes that show only in the daemon: unreadable secrets, and open doors.
+pub fn check(config: &Config) -> Result<(), Problems> {
+    Access::load(config).map(drop)
+}
+
+impl Daemon {
+    /// Returns once the subjects are recovered and the ports are open. An outside broker is
+    /// reached in the background; [`Shared::ready`] waits for that.
+    pub async fn start(config: Config) -> Result<Self> {
+        let access = Access::load(&config)?;
+        let (broker, users) = match access.broker {
+            BrokerAccess::Outside(endpoint) => (Broker::Outside(endpoint), None),
+            BrokerAccess::Embedded { tls, users } => {
+                let flag = "--listen (or use that broker with --broker)";
+                let port = Port::bind(config.embedded_broker.listen, tls, flag)?;
+                (Broker::Embedded(port), users)
+            }
+        };
+        let http_port = Port::bind(config.http.listen, access.http_tls, "--http")?;
+        let (http_address, http_has_tls) = (http_port.address(), http_port.has_tls());
+        let shared = Arc::new(Shared::new(config));
+        let http = http::serve(&shared, http_port, access.http_token);
+        let mut pipeline = recover(&shared).await?;
+        log_port("http", http_address, http_has_tls);
+        let users = watch::Sender::new(users);
+        let (link, presence, broker_address) = match broker {
+            Broker::Embedded(port) => {
+                let address = port.address();
+                log_port("mqtt", address, port.has_tls());
+                let link = embedded::link(pipeline.hub(), port, users.subscribe()).await;
+                (link, None, Some(address))
+            }
+            Broker::Outside(endpoint) => {
+                let presence = outside::announce(&shared, endpoint.clone());
+                let route = Route {
+                    endpoint,
+                    client_id: outside::client_id(&shared.config),
+                    filters: shared.topics.input_filters(None),
+                };
+                (outside::link(pipeline.hub(), route), Some(presence), None)
+            }
+        };
+        pipeline.attach(link);
+        shared.set_started(true);
+        Ok(Self {
+            shared,
+            pipeline,
+            presence,
+            http,
+            users,
+            http_address,
+            broker_address,
+        })
+    }
+
+    pub fn shared(&self) -> &Arc<Shared> {
+        &self.shared
+    }
+
+    pub fn http_address(&self) -> SocketAddr {
+        self.http_address
+    }
+
+    /// Where the embedded broker listens, if it runs.
+    pub fn broker_address(&self) -> Option<SocketAddr> {
+        self.broker_address
+    }
+
+    /// Resolves, with the reason, if the daemon cannot go on.
+    pub async fn fault(&self) -> String {
+        self.pipeline.fault().await
+    }
+
+    /// Takes the rules, levels and protocols of `config`, and reads the users file again. On an
+    /// error nothing changes.
+    pub fn reload(&self, config: &Config) -> Result<()> {
+        let users_file = self.shared.config.embedded_broker.users_file.as_deref();
+        if let (Some(path), Some(_)) = (users_file, self.broker_address) {
+            self.users.send_replace(Some(Users::read(path)?));
+        }
+        self.shared.adopt_rules_of(config);
+        Ok(())
+    }
+
+    pub async fn stop(self) {
+        tracing::info!("stopping");
+        self.shared.set_started(false);
+        self.pipeline.stop().await;
+        if let Some(presence) = self.presence {
+            presence.stop().await;
+        }
+        self.http.stop().await;
+        tracing::info!("stopped");
+    }
+}
+
+async fn recover(shared: &Arc<Shared>) -> Result<Pipeline> {
+    let began = std::time::Instant::now();
+    let directory = state_directory(&shared.config);
+    let state_dir = directory.display().to_string();
+    let store = tokio::task::spawn_blocking(move || store::open_directory(&directory)).await??;
+    let workers = match shared.config.daemon.workers {
+        0 => std::thread::available_parallelism().map_or(1, usize::from),
+        count => count,
+    };
+    let pipeline = Pipeline::start(Arc::clone(shared), store, workers).await?;
+    let subjects: u64 = shared
+        .subjects
+        .conditions()
+        .iter()
+        .map(|c| c.subjects)
+        .sum();
+    tracing::info!(
+        version = env!("CARGO_PKG_VERSION"),
+        state_dir,
+        subjects,
+        took_ms = began.elapsed().as_millis() as u64,
+        "hrvd has started; it is a research aid, not a medical device"
+    );
+    Ok(pipeline)
+}
+
+/// The setting, or else systemd's `StateDirectory=`, or else `./hrvd-state`.
+pub fn state_directory(config: &Config) -> PathBuf {
+    let from_systemd = || std::env::split_paths(&std::env::var_os("STATE_DIRECTORY")?).next();
+    let chosen = config.daemon.state_dir.clone().or_else(from_systemd);
+    chosen.unwrap_or_else(|| "hrvd-state".into())
+}
+
+fn log_port(scheme: &str, address: SocketAddr, has_tls: bool) {
+    let secure = if has_tls { "s" } else { "" };
+    tracing::info!("listening on {scheme}{secure}://{address}");
+    if !has_tls && !access::is_loopback(address) {
+        tracing::warn!(
+            "{address} has no TLS: patient data and passwords cross the network in clear"
+        );
+    }
+}

@@ -1,0 +1,153 @@
+//! The persistent subscription: a message is acknowledged once it is on disk, and not before.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use futures_util::FutureExt;
+use tokio_util::sync::CancellationToken;
+
+use super::Dialler;
+use crate::daemon::now_unix_ms;
+use crate::daemon::pipeline::{Arrival, Durable, Entry, Hub};
+use crate::mqtt::{Connection, Event};
+
+/// A commit costs as much CPU as many messages, so a batch stays open while more keep coming.
+/// It closes at the first quiet step, so a broker with a small window is held up very little.
+const LINGER_STEP: Duration = Duration::from_millis(2);
+const LINGER_STEPS: usize = 8;
+const AMPLE_BATCH: usize = 256;
+const QUEUE_POLL: Duration = Duration::from_millis(10);
+
+pub(super) async fn run(
+    hub: Arc<Hub>,
+    mut dialler: Dialler,
+    filters: Vec<String>,
+    stop: CancellationToken,
+) {
+    while let Some(mut connection) = dialler.connect(&stop).await {
+        let mut intake = Intake {
+            hub: &hub,
+            dialler: &dialler,
+            connection: &mut connection,
+            entries: Vec::new(),
+            packet_ids: Vec::new(),
+            unacknowledged: VecDeque::new(),
+        };
+        let outcome = intake.serve(&filters, &stop).await;
+        hub.set_intake_connected(false);
+        dialler.hang_up(connection, outcome).await;
+    }
+}
+
+/// Lives as long as one connection, so no acknowledgement can reach a later one.
+struct Intake<'a> {
+    hub: &'a Hub,
+    dialler: &'a Dialler,
+    connection: &'a mut Connection,
+    entries: Vec<Entry>,
+    packet_ids: Vec<u16>,
+    unacknowledged: VecDeque<(Durable, Vec<u16>)>,
+}
+
+impl Intake<'_> {
+    async fn serve(&mut self, filters: &[String], stop: &CancellationToken) -> Result<()> {
+        self.connection.subscribe(filters)?;
+        loop {
+            let has_room = self.hub.queue_fill() < 1.0;
+            self.connection.set_reading(has_room);
+            tokio::select! {
+                biased;
+                () = stop.cancelled() => break,
+                Some(durable) = oldest(&mut self.unacknowledged) => self.acknowledge(durable)?,
+                events = self.connection.exchange() => self.take_batch(events?).await?,
+                () = tokio::time::sleep(QUEUE_POLL), if !has_room => {}
+            }
+        }
+        while let Some(durable) = oldest(&mut self.unacknowledged).await {
+            if self.acknowledge(durable).is_err() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn acknowledge(&mut self, durable: Result<Vec<u16>>) -> Result<()> {
+        for packet_id in durable? {
+            self.connection.acknowledge(packet_id);
+        }
+        Ok(())
+    }
+
+    async fn take_batch(&mut self, events: Vec<Event>) -> Result<()> {
+        let mut more_came = self.take(events);
+        let mut outcome = Ok(());
+        for _ in 0..LINGER_STEPS {
+            let weight: usize = self.entries.iter().map(Entry::weight).sum();
+            if !more_came || weight >= 2 * AMPLE_BATCH {
+                break;
+            }
+            tokio::time::sleep(LINGER_STEP).await;
+            match self.connection.exchange().now_or_never().transpose() {
+                Ok(events) => more_came = self.take(events.unwrap_or_default()),
+                Err(error) => (outcome, more_came) = (Err(error), false),
+            }
+        }
+        // Even if the connection has just failed: QoS 0 messages will not come again.
+        if !self.entries.is_empty() || !self.packet_ids.is_empty() {
+            let durable = self.hub.submit(std::mem::take(&mut self.entries));
+            let packet_ids = std::mem::take(&mut self.packet_ids);
+            self.unacknowledged.push_back((durable, packet_ids));
+        }
+        outcome
+    }
+
+    /// Whether there was a message among the events.
+    fn take(&mut self, events: Vec<Event>) -> bool {
+        let (at_unix_ms, mut any) = (now_unix_ms(), false);
+        for event in events {
+            match event {
+                Event::Message(message) => {
+                    any = true;
+                    self.packet_ids.extend(message.packet_id);
+                    if message.retained {
+                        continue;
+                    }
+                    let arrival = Arrival {
+                        topic: &message.topic,
+                        payload: &message.payload,
+                        payload_bytes: message.payload_bytes,
+                        at_unix_ms,
+                    };
+                    self.hub.admit(&arrival, &mut self.entries);
+                }
+                Event::Subscribed => self.note_subscribed(),
+                Event::Confirmed { .. } => {}
+            }
+        }
+        any
+    }
+
+    fn note_subscribed(&self) {
+        self.hub.set_intake_connected(true);
+        tracing::info!(
+            broker = %self.dialler.endpoint.url(),
+            client_id = self.dialler.session.client_id,
+            mqtt = self.connection.version(),
+            session_resumed = self.connection.session_present(),
+            "subscribed"
+        );
+    }
+}
+
+/// The packet ids of the oldest batch, once it is on disk. Safe to cancel.
+async fn oldest(batches: &mut VecDeque<(Durable, Vec<u16>)>) -> Option<Result<Vec<u16>>> {
+    let outcome = (&mut batches.front_mut()?.0).await;
+    let (_, packet_ids) = batches.pop_front()?;
+    Some(
+        outcome
+            .map(|()| packet_ids)
+            .context("the journal has stopped"),
+    )
+}

@@ -1,0 +1,65 @@
+//! What the journal holds.
+
+use serde::{Deserialize, Serialize};
+
+use crate::daemon::store::Position;
+use crate::monitor::{Action, Input, SubjectId};
+
+/// A stored format: a batch is a list of these, as named MessagePack.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Entry {
+    /// `None` is every subject.
+    pub id: Option<SubjectId>,
+    /// The time of arrival, in Unix ms.
+    pub at: i64,
+    pub input: Input,
+    /// Marks an idle subject's discharge, which is void if input has come since this time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub idle_since: Option<i64>,
+}
+
+impl Entry {
+    pub fn new(id: Option<SubjectId>, at: i64, input: Input) -> Self {
+        Self {
+            id,
+            at,
+            input,
+            idle_since: None,
+        }
+    }
+
+    /// What it costs to hold and to analyse, in the unit of `daemon.queue_limit`. The engine's
+    /// work goes with the time that the beats span, and memory with their number.
+    pub fn weight(&self) -> usize {
+        match &self.input {
+            Input::Beats(batch) => {
+                1 + (batch.rr_ms.len()).max((batch.duration_ms() / 1000.0) as usize)
+            }
+            Input::Command(_) | Input::Tick => 1,
+            Input::Resumed => 0,
+        }
+    }
+
+    pub fn creates_subject(&self) -> bool {
+        match &self.input {
+            Input::Beats(_) => true,
+            Input::Command(command) => {
+                matches!(
+                    command.action,
+                    Action::Stage { .. } | Action::Protocol { .. }
+                )
+            }
+            Input::Tick | Input::Resumed => false,
+        }
+    }
+}
+
+/// An entry that is on disk, on its way to a subject.
+#[derive(Clone, Debug)]
+pub(super) struct Job {
+    pub position: Position,
+    pub weight: usize,
+    /// Read back after a restart, so whoever sent it is no longer waiting for an answer.
+    pub replayed: bool,
+    pub entry: Entry,
+}

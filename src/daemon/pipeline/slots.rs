@@ -1,0 +1,158 @@
+//! A worker's subjects, each with its waiting input and its schedule.
+
+use std::collections::{HashMap, VecDeque};
+
+use slab::Slab;
+
+use super::entry::Job;
+use super::resident::Resident;
+use crate::daemon::store::Position;
+use crate::monitor::SubjectId;
+
+pub(super) type Key = usize;
+
+/// The input since a subject's last snapshot.
+pub(super) struct Unsaved {
+    pub first: Position,
+    pub since_ms: i64,
+    pub weight: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Urgency {
+    Routine,
+    /// Alerts or reports are waiting for the snapshot.
+    Letters,
+}
+
+/// The times here are copied out of the subject, so that a sweep over all slots stays cheap.
+pub(super) struct Slot {
+    /// `None` while it is lent to the backlog thread.
+    pub resident: Option<Box<Resident>>,
+    /// Entries up to here were in the snapshot that this run started from.
+    pub restored_through: Position,
+    pub queue: VecDeque<Job>,
+    pub queued_weight: usize,
+    pub unsaved: Option<Unsaved>,
+    /// The share of the snapshot interval to wait. Random at first, which spreads the snapshots
+    /// of subjects that started together.
+    pub patience: f64,
+    pub deadline_ms: Option<i64>,
+    pub last_input_ms: Option<i64>,
+    /// When a tick or an expiry was last asked for.
+    pub prompted_at_ms: i64,
+    /// Whether it is in line to be analysed, or lent.
+    pub scheduled: bool,
+    /// Set while it is in line for a snapshot.
+    pub save: Option<Urgency>,
+    pub owes_republication: bool,
+}
+
+impl Slot {
+    fn new(resident: Resident) -> Self {
+        let mut slot = Self {
+            restored_through: resident.position(),
+            resident: Some(Box::new(resident)),
+            queue: VecDeque::new(),
+            queued_weight: 0,
+            unsaved: None,
+            patience: fastrand::f64(),
+            deadline_ms: None,
+            last_input_ms: None,
+            prompted_at_ms: 0,
+            scheduled: false,
+            save: None,
+            owes_republication: false,
+        };
+        slot.copy_times();
+        slot
+    }
+
+    pub fn copy_times(&mut self) {
+        let subject = self.resident.as_ref().and_then(|r| r.subject());
+        self.deadline_ms = subject.and_then(|subject| subject.deadline_unix_ms());
+        self.last_input_ms = subject.map(|subject| subject.last_input_unix_ms());
+    }
+
+    pub fn enqueue(&mut self, job: Job, now_ms: i64) {
+        let unsaved = self.unsaved.get_or_insert(Unsaved {
+            first: job.position,
+            since_ms: now_ms,
+            weight: 0,
+        });
+        unsaved.weight += job.weight;
+        self.queued_weight += job.weight;
+        if self.queue.capacity() == 0 {
+            self.queue.reserve_exact(1);
+        }
+        self.queue.push_back(job);
+    }
+
+    /// The oldest jobs, up to about `weight`, and at least one.
+    pub fn take_jobs(&mut self, weight: usize) -> VecDeque<Job> {
+        let (mut jobs, mut taken) = (VecDeque::new(), 0);
+        while taken < weight
+            && let Some(job) = self.queue.pop_front()
+        {
+            taken += job.weight;
+            jobs.push_back(job);
+        }
+        self.queued_weight -= taken;
+        jobs
+    }
+
+    pub fn note_saved(&mut self, now_ms: i64) {
+        self.patience = 1.0;
+        self.unsaved = self.queue.front().map(|job| Unsaved {
+            first: job.position,
+            since_ms: now_ms,
+            weight: self.queued_weight,
+        });
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Slots {
+    slab: Slab<Slot>,
+    keys: HashMap<SubjectId, Key>,
+}
+
+impl Slots {
+    pub fn insert(&mut self, resident: Resident) -> Key {
+        let id = resident.id.clone();
+        let key = self.slab.insert(Slot::new(resident));
+        self.keys.insert(id, key);
+        key
+    }
+
+    pub fn remove(&mut self, id: &SubjectId) {
+        if let Some(key) = self.keys.remove(id) {
+            self.slab.remove(key);
+        }
+    }
+
+    pub fn key_of(&self, id: &SubjectId) -> Option<Key> {
+        self.keys.get(id).copied()
+    }
+
+    pub fn keys(&self) -> Vec<Key> {
+        self.slab.iter().map(|(key, _)| key).collect()
+    }
+
+    pub fn get(&self, key: Key) -> Option<&Slot> {
+        self.slab.get(key)
+    }
+
+    pub fn get_mut(&mut self, key: Key) -> Option<&mut Slot> {
+        self.slab.get_mut(key)
+    }
+
+    /// For keys that are in line for analysis, since such a slot is never removed.
+    pub fn at(&mut self, key: Key) -> &mut Slot {
+        &mut self.slab[key]
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = (Key, &mut Slot)> {
+        self.slab.iter_mut()
+    }
+}

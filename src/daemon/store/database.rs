@@ -1,0 +1,122 @@
+//! Opens one SQLite file: private, of a known version, and unchanged until it has proved sound.
+
+use std::fs::{OpenOptions, Permissions};
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use rusqlite::Connection;
+use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
+
+/// Raise this when a version writes what earlier ones would misread.
+const FORMAT_VERSION: i32 = 1;
+/// "hrvd" in ASCII.
+const APPLICATION_ID: i32 = 0x6872_7664;
+const PRIVATE: u32 = 0o600;
+
+pub(super) struct Database {
+    pub connection: Connection,
+    path: PathBuf,
+}
+
+pub(super) fn damaged(path: &Path) -> String {
+    format!(
+        "{} is damaged, and was left untouched; restore the state directory from a backup, or \
+         move it aside to start afresh",
+        path.display()
+    )
+}
+
+fn log_of(path: &Path) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push("-wal");
+    name.into()
+}
+
+fn length_bytes(path: &Path) -> u64 {
+    path.metadata().map_or(0, |metadata| metadata.len())
+}
+
+impl Database {
+    /// Checks an existing file without changing it. `None` if it was never set up.
+    pub fn inspect(path: &Path) -> Result<Option<Self>> {
+        if length_bytes(path) == 0 {
+            ensure!(length_bytes(&log_of(path)) == 0, damaged(path));
+            return Ok(None);
+        }
+        let database = Self::connect(path)?;
+        let number = |pragma| {
+            (database.connection)
+                .pragma_query_value(None, pragma, |row| row.get::<_, i32>(0))
+                .with_context(|| damaged(path))
+        };
+        let (application, version) = (number("application_id")?, number("user_version")?);
+        if (application, version, number("schema_version")?) == (0, 0, 0) {
+            return Ok(None);
+        }
+        ensure!(
+            version <= FORMAT_VERSION,
+            "{} was written by a newer hrvd (format {version}; this one reads up to \
+             {FORMAT_VERSION}), and was left untouched",
+            path.display()
+        );
+        ensure!(application == APPLICATION_ID && version > 0, damaged(path));
+        let verdict = (database.connection)
+            .query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))
+            .with_context(|| damaged(path))?;
+        ensure!(verdict == "ok", damaged(path));
+        Ok(Some(database))
+    }
+
+    pub fn create(path: &Path, page_bytes: u32, schema: &str) -> Result<Self> {
+        let database = Self::connect(path)?;
+        let setup = format!(
+            "PRAGMA page_size = {page_bytes}; PRAGMA journal_mode = WAL;
+             BEGIN; {schema}
+             PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};
+             COMMIT; PRAGMA wal_checkpoint(TRUNCATE);"
+        );
+        (database.connection.execute_batch(&setup))
+            .with_context(|| format!("cannot create {}", path.display()))?;
+        Ok(database)
+    }
+
+    fn connect(path: &Path) -> Result<Self> {
+        let cannot_open = || format!("cannot open {}", path.display());
+        // SQLite would create the file readable by all. It gives its log the file's mode.
+        let mut options = OpenOptions::new();
+        options.append(true).create(true).mode(PRIVATE);
+        options.open(path).with_context(cannot_open)?;
+        let has_log = log_of(path).exists();
+        let connection = Connection::open(path).with_context(cannot_open)?;
+        // Closing would otherwise fold the log of a crashed run into a file that we refuse.
+        connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, has_log)?;
+        connection
+            .execute_batch("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL;")
+            .with_context(|| damaged(path))?;
+        let path = path.to_owned();
+        Ok(Self { connection, path })
+    }
+
+    /// From here on the file may be changed.
+    pub fn accept(&self) -> Result<()> {
+        (self.connection).set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
+        (self.connection).execute_batch("PRAGMA journal_size_limit = 67108864;")?;
+        for file in [self.path.clone(), log_of(&self.path)] {
+            if file.exists() {
+                std::fs::set_permissions(&file, Permissions::from_mode(PRIVATE))
+                    .with_context(|| format!("cannot make {} private", file.display()))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+}
+
+/// The file and its write-ahead log.
+pub(super) fn size_bytes(path: &Path) -> u64 {
+    length_bytes(path) + length_bytes(&log_of(path))
+}
