@@ -2,7 +2,7 @@
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::{Catalogue, Key, Measure, Value, Withheld};
+use super::{Catalogue, Key, Measure, Unit, Value, Withheld};
 
 /// Neighbouring measures of one family, with their values.
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +42,9 @@ impl<'a> FamilyReadings<'a> {
     pub fn write_entries<M: SerializeMap>(&self, map: &mut M) -> Result<(), M::Error> {
         for entry in self.entries() {
             match (&entry.measures[0].key, entry.values[0]) {
+                (Key::Plain(key), Ok(count)) if entry.measures[0].unit == Unit::Count => {
+                    map.serialize_entry(key, &(count.round() as i64))?;
+                }
                 (Key::Plain(key), Ok(value)) => map.serialize_entry(key, &value)?,
                 (Key::Nested(key, _), _) => map.serialize_entry(key, &Inner(entry))?,
                 (Key::Item(key, _), _) if entry.values.iter().all(Value::is_ok) => {

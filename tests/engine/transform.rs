@@ -39,9 +39,10 @@ fn a_constant_rhythm_has_its_rate_and_no_energy() {
 fn a_swing_gives_its_power_to_its_own_band() {
     for (band, hz, width_hz) in [(0, 0.012, 0.037), (1, 0.08, 0.11), (2, 0.24, 0.25)] {
         let seconds = seconds(&rhythm(2300.0, |t| 1000.0 + 10.0 * (TAU * hz * t).sin()));
-        // Beat times sum the intervals, which gains x/sin(x) over integrating them.
+        // Beat times sum the intervals, which gains x/sin(x) over integrating them. Faster
+        // beats are also denser pulses, and that swing in height pulls the peak by a further f².
         let x = TAU * hz / 2.0;
-        let amplitude_hz = 0.01 * (-(TAU * hz).powi(2) / 2.0).exp() * x / x.sin();
+        let amplitude_hz = 0.01 * (-(TAU * hz).powi(2) / 2.0).exp() * x / x.sin() * (1.0 + hz * hz);
         let power = mean_energy(&seconds, band) * width_hz;
         assert_near(power / (amplitude_hz.powi(2) / 2.0), 1.0, 0.04);
         for other in (0..3).filter(|&other| other != band) {
