@@ -31,7 +31,7 @@ pub(super) async fn run(hub: Arc<Hub>, mut dialler: Dialler, stop: CancellationT
     while let Some(mut connection) = dialler.connect(&stop).await {
         output.retry_refused();
         if !connection.session_present() {
-            let doubted = output.recent.drain(..).map(|(_, outgoing)| outgoing);
+            let doubted = output.recent.iter().map(|(_, outgoing)| outgoing.clone());
             hub.mailbox.return_letters(doubted);
         }
         hub.set_output_connected(true);
