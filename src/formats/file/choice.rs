@@ -33,7 +33,7 @@ impl<'a> Choice<'a> {
         }
         if options.column.is_none()
             && beats.heading.role == Some(Role::Unrelated)
-            && is_one_word(beats)
+            && !is_title(beats)
         {
             return Err(format!(
                 "{beats} does not hold beats; if it does, give --column {}",
@@ -52,22 +52,24 @@ impl<'a> Choice<'a> {
     }
 }
 
-/// "ECG" is a heading, where "HRV study, day 2" is a title.
-fn is_one_word(column: &Column) -> bool {
-    column.heading.text.split_whitespace().count() == 1
-        && !column.heading.text.eq_ignore_ascii_case("hrv")
+/// "ECG" is a heading, where "ECG study, day 2" may be a title and says nothing of the values.
+fn is_title(column: &Column) -> bool {
+    let text = &column.heading.text;
+    text.split_whitespace().count() > 2 || text.to_lowercase().contains("hrv")
 }
 
 fn is_times(column: &Column) -> bool {
     let values = &column.values;
+    // Jitter can put neighbouring stamps out of order, but not every tenth one.
+    let rises = || {
+        series::rise(values)
+            || series::rise(&values.iter().copied().step_by(10).collect::<Vec<_>>())
+    };
+    let may_be_intervals =
+        || Unit::by_size(values).is_some() && (is_title(column) || !series::rise(values));
     column.is_clock
         || series::accumulate(values)
-        || (is_named_time(column) && series::rise(values) && !is_short(values))
-}
-
-/// So few values may rise by chance, under a title that speaks of time.
-fn is_short(values: &[f64]) -> bool {
-    values.len() < 8 && Unit::by_size(values) == Some(Unit::MS)
+        || (is_named_time(column) && rises() && !may_be_intervals())
 }
 
 fn is_index(column: &Column) -> bool {

@@ -131,7 +131,7 @@ impl Reading {
     }
 
     fn finish(mut self) -> Result<Recording, String> {
-        self.join_double_counts();
+        self.join_double_counts()?;
         if self.intervals.is_empty() {
             return Err("the file holds no intervals: it takes two beats to make one".into());
         }
@@ -157,7 +157,7 @@ impl Reading {
 
     /// Marks a few ms apart are one beat. The daemon refuses such intervals, so they are joined
     /// here for `replay` and `analyze` alike.
-    fn join_double_counts(&mut self) {
+    fn join_double_counts(&mut self) -> Result<(), String> {
         let before = self.intervals.len();
         let mut carried_ms = 0.0;
         self.intervals.retain_mut(|interval| {
@@ -169,11 +169,19 @@ impl Reading {
             !is_double
         });
         let joined = before - self.intervals.len();
-        if joined > 0 {
-            let intervals = counted(joined, "interval");
-            let note = format!("{intervals} under {SHORTEST_INTERVAL_MS} ms joined to the next");
-            self.notes.push(note);
+        let found = format!(
+            "{} under {SHORTEST_INTERVAL_MS} ms",
+            counted(joined, "interval")
+        );
+        if joined > 1 + before / 20 || joined >= self.intervals.len().max(1) {
+            return Err(format!(
+                "the file has {found}, out of {before}: it seems to mix units"
+            ));
         }
+        if joined > 0 {
+            self.notes.push(format!("{found} joined to the next"));
+        }
+        Ok(())
     }
 }
 

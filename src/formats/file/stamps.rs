@@ -54,7 +54,8 @@ impl<'a> Stamps<'a> {
             exact: false,
         };
         // Sample numbers have a scale of their own.
-        let counted = series::are_whole(&stamps.times) && !column.is_clock;
+        let counted = series::are_whole(&stamps.times)
+            && (column.heading.in_samples || !is_named_time(column));
         stamps.exact =
             stamps.align(intervals, scale_ms) || (counted && stamps.align(intervals, pace_ms));
         if !stamps.exact {
@@ -86,13 +87,14 @@ impl<'a> Stamps<'a> {
         5 * matching >= steps && 100 * early <= steps && !self.only_tick(intervals)
     }
 
-    /// Even times beside intervals that vary come from a timer, however close the two run.
+    /// Times on an even grid, beside intervals that are off it, come from a timer.
     fn only_tick(&self, intervals: &[Interval]) -> bool {
-        let usual = median(series::steps(&self.times));
-        let on_tick =
-            series::steps(&self.times).filter(|step| (step - usual).abs() * self.scale_ms < 1.5);
-        let off_beat = self.excesses_ms(intervals).filter(|ms| ms.abs() > 1.5);
-        10 * on_tick.count() > 9 * self.times.len() && 3 * off_beat.count() > self.times.len()
+        let steps_ms = series::steps(&self.times).map(|step| step * self.scale_ms);
+        let tick_ms = median(steps_ms.clone().filter(|&ms| ms > 0.0));
+        let on_grid = steps_ms.filter(|ms| (ms - (ms / tick_ms).round() * tick_ms).abs() < 2.5);
+        let off_beat = self.excesses_ms(intervals).filter(|ms| ms.abs() > 2.5);
+        let steps = self.times.len() - 1;
+        10 * on_grid.count() > 9 * steps && 3 * off_beat.count() > steps
     }
 
     /// For each interval but the first, the time before it that no interval accounts for.

@@ -96,6 +96,12 @@ impl Unit {
         if heading.in_samples && heading.role == Some(Role::Interval) {
             return Err("the intervals are counted in samples: give --sample-rate".into());
         }
+        let is_common = |usual: RangeInclusive<f64>| {
+            values.iter().filter(|value| usual.contains(value)).count() > 4 + values.len() / 10
+        };
+        if is_common(USUAL_S) && is_common(USUAL_MS) {
+            return Err("the values seem to mix units, seconds and ms: convert them to one".into());
+        }
         match (Self::by_size(values), heading.unit) {
             (_, Some(stated)) if stated != Self::Bpm && stated.suits(values) => Ok(stated),
             (Some(Self::Bpm), _) if timed || heading.role == Some(Role::Rate) => Ok(Self::Bpm),

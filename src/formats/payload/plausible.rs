@@ -61,10 +61,11 @@ fn check_unit(rr_ms: &[f64], format: Format) -> Result<(), Refusal> {
 
 /// A slowing heart's intervals rise too, but neither fourfold nor from gap to gap.
 fn is_running_count(values: &[f64]) -> bool {
-    let [first, .., third_last, second_last, _] = *values else {
+    let [.., third_last, second_last, _] = *values else {
         return false;
     };
-    let far = third_last > *SUSTAINED_MS.end() || (values.len() >= 6 && second_last >= 4.0 * first);
+    let far =
+        third_last > *SUSTAINED_MS.end() || (values.len() >= 6 && second_last >= 4.0 * values[0]);
     far && values.is_sorted_by(|a, b| a < b)
 }
 

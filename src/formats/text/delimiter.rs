@@ -150,14 +150,23 @@ impl<'a> Sample<'a> {
 
     /// Whether rows such as `1,812`, which could each be one number, are in fact two.
     fn has_two_columns(&self, delimiter: Delimiter) -> bool {
+        // Only decimals and thousands start with a zero.
+        let is_padded = |cell: &str| cell.len() > 1 && cell.starts_with('0') && !cell.contains('.');
+        let mut seconds = self
+            .rows
+            .iter()
+            .filter_map(|row| delimiter.split(row).nth(1));
+        if seconds.any(is_padded) {
+            return false;
+        }
         let pair = |row: &&'a str| {
             let mut cells = delimiter.split(row);
             let (left, right) = (cells.next()?, cells.next()?);
             let value = |cell: &str| Moment::parse(cell).map(|m| m.ms).or(cell.parse().ok());
-            // Only decimals start with a zero.
-            let is_decimals = right.len() > 1 && right.starts_with('0') && !right.contains('.');
-            let is_pair = !is_decimals && cells.next().is_none();
-            is_pair.then_some([value(left)?, right.parse().ok()?])
+            cells
+                .next()
+                .is_none()
+                .then_some([value(left)?, right.parse().ok()?])
         };
         let pairs: Vec<[f64; 2]> = self.rows.iter().filter_map(pair).collect();
         // One row may be a title that starts with a digit.
