@@ -120,6 +120,23 @@ impl<'a> Stamps<'a> {
         }
     }
 
+    /// How far the times have run ahead of the intervals, with any lone wild stamp put back
+    /// between its neighbours.
+    fn leads_ms(&self, intervals: &[Interval]) -> Vec<f64> {
+        let mut raw = vec![0.0];
+        for excess_ms in self.excesses_ms(intervals) {
+            raw.push(raw[raw.len() - 1] + excess_ms);
+        }
+        let mut leads_ms = raw.clone();
+        for (lead_ms, near) in leads_ms[1..].iter_mut().zip(raw.windows(3)) {
+            let between_ms = near[1].max(near[0].min(near[2])).min(near[0].max(near[2]));
+            if (between_ms - *lead_ms).abs() > SHORTEST_LOOSE_HOLE_MS {
+                *lead_ms = between_ms;
+            }
+        }
+        leads_ms
+    }
+
     /// The intervals, with a lost one wherever the times move ahead of them and stay ahead.
     pub fn with_holes(&self, intervals: &[Interval]) -> Vec<Interval> {
         let shortest_ms = if self.exact {
@@ -127,10 +144,7 @@ impl<'a> Stamps<'a> {
         } else {
             SHORTEST_LOOSE_HOLE_MS
         };
-        let mut leads_ms = vec![0.0];
-        for excess_ms in self.excesses_ms(intervals) {
-            leads_ms.push(leads_ms[leads_ms.len() - 1] + excess_ms);
-        }
+        let mut leads_ms = self.leads_ms(intervals);
         let mut lost_ms = 0.0;
         let mut tiled = Vec::with_capacity(intervals.len());
         for (at, &interval) in intervals.iter().enumerate() {
