@@ -29,6 +29,7 @@ fn a_list_reads_the_same_however_it_was_saved() {
         "17 March, at rest\n812\n1114\n975\n1001\nMean 975.5\n",
         "20240317\nRR\n812\n1114\n975\n1001\n",
         "2024-03-17 10:00\n812\n1114\n975\n1001\n",
+        "# a note from a terminal, with a stray escape character \x1b[0m\n812\n1114\n975\n1001\n",
         "HRV\n812\n1114\n975\n1001\n",
         "RR\n812\n1114\nRR\n975\n1001\n",
         "RR [ms]\n0.812\n1.114\n0.975\n1.001\n",
@@ -161,6 +162,8 @@ fn faults_are_named_with_their_line() {
     assert_all_fail(&[
         ("800\n810\noops\n790\n", "line 3"),
         ("800\r\n\r\n810\r\n790\r\n8l0\r\n", "line 5"),
+        ("８００\n810\n790\n", "line 1"),
+        ("800\n#VALUE!\n790\n", "line 2"),
         ("800\n-810\n790\n", "line 2"),
         ("800\n0\n790\n", "line 2"),
         ("800\nNaN\n790\n", "line 2"),

@@ -159,6 +159,9 @@ fn what_is_not_beat_to_beat_is_refused() {
             "time_s,event\n348.9,tilt up\n400.4,tilt ends\n588.2,tilt down\n",
             "no beats",
         ),
+        ("time,rr\n0.8,#DIV/0!\n1.6,800\n2.4,790\n", "line 2"),
+        ("about 0.9\t900\n1.7\t800\n2.5\t790\n", "line 1"),
+        ("time,rr\n0.8,\n1.61,\n2.4,\n", "holds no values"),
         ("n,rr\n1,975\n2,1,114\n3,980\n", "line 3"),
     ]);
 }

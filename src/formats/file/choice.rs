@@ -23,6 +23,17 @@ impl<'a> Choice<'a> {
     pub fn make(columns: &'a [Column], options: &ReadOptions) -> Result<Self, String> {
         let has_values = |column: &&Column| series::present(&column.values).next().is_some();
         let numeric: Vec<_> = columns.iter().filter(has_values).collect();
+        let is_named =
+            |column: &&Column| column.heading.role == Some(Role::Interval) && !is_title(column);
+        if let Some(empty) = columns.iter().find(is_named)
+            && options.column.is_none()
+            && !numeric.iter().any(is_named)
+        {
+            return Err(empty
+                .fault
+                .clone()
+                .unwrap_or_else(|| format!("{empty} holds no values")));
+        }
         let beats = match (&options.column, numeric.as_slice()) {
             (Some(wanted), _) => named(columns, wanted)?,
             (None, [only]) => only,

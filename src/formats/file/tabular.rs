@@ -74,6 +74,13 @@ impl Source<'_> {
             format!("{what} in {unit}"),
         );
 
+        if rows.len() < values.len() {
+            let skipped = counted(values.len() - rows.len(), "row");
+            reading
+                .notes
+                .push(format!("{skipped} without a value skipped"));
+        }
+
         let fit = |clock| Stamps::fit(clock, times_of(clock, &rows), &reading.intervals);
         let fitting = self.choice.clocks.iter().copied().filter_map(fit);
         let stamps = fitting.min_by_key(|stamps| !stamps.exact);

@@ -14,8 +14,13 @@ pub fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
 
 pub fn is_comment(line: &str) -> bool {
     let line = line.trim_start().trim_start_matches('"');
-    // A spreadsheet's "#N/A" is a missing value.
-    (line.starts_with(['#', '%']) && !line.starts_with("#N/A")) || line.starts_with("//")
+    let is_spreadsheet_error = || {
+        let errors = [
+            "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!",
+        ];
+        errors.iter().any(|error| line.starts_with(error))
+    };
+    (line.starts_with(['#', '%']) && !is_spreadsheet_error()) || line.starts_with("//")
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -21,8 +21,14 @@ pub fn decode_text(bytes: &[u8]) -> Option<Text<'_>> {
         let trimmed = content.trim_end_matches(padding);
         content = trimmed.replace('\u{feff}', "").into();
     }
-    let is_binary = |byte: u8| byte < b' ' && !byte.is_ascii_whitespace();
-    (!content.bytes().any(is_binary)).then(|| Text {
+    // Text may have a stray control character in a note. WFDB files end in a zero word.
+    let tolerated = if bytes.ends_with(&[0, 0]) {
+        0
+    } else {
+        content.len() / 50
+    };
+    let is_control = |byte: &u8| *byte < b' ' && !byte.is_ascii_whitespace();
+    (content.bytes().filter(is_control).count() <= tolerated).then(|| Text {
         content,
         encoding: encoding.name(),
     })

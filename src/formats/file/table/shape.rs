@@ -97,6 +97,9 @@ impl Shape {
     fn first_row(&self, sample: &[(&str, Vec<Kind>)]) -> usize {
         let first_from = |from: usize| (from..sample.len()).find(|&at| self.fits(&sample[at].1));
         let first = first_from(0).unwrap_or(0);
+        if first > 0 && self.is_damaged_row(sample[first - 1].0, sample[first].0) {
+            return first - 1;
+        }
         let is_header = |&at: &usize| {
             let (line, row) = &sample[at];
             let names_intervals = Heading::new(line).role == Some(Role::Interval);
@@ -114,6 +117,30 @@ impl Shape {
             .filter(|&at| !repeats_one_above(at))
             .and_then(first_from)
             .unwrap_or(first)
+    }
+
+    /// Whether the line above the first sound row is a row with a bad cell, and not a heading.
+    fn is_damaged_row(&self, line: &str, next: &str) -> bool {
+        let cells = |line| self.delimiter.split(line).map(Cell::parse);
+        let likeness = |pair| match pair {
+            (Cell::Moment(_), Cell::Moment(_)) => 2,
+            (Cell::Number(a), Cell::Number(b)) => {
+                1 + usize::from((0.4..2.5).contains(&(a.value / b.value)))
+            }
+            _ => 0,
+        };
+        // Such as full-width digits.
+        let is_foreign_number = |cell: &str| {
+            !cell.is_ascii()
+                && cell.contains(char::is_numeric)
+                && !cell.contains(char::is_alphabetic)
+        };
+        let is_alike = cells(line).zip(cells(next)).map(likeness).sum::<usize>() >= 2;
+        let first_cell = self.delimiter.split(line).next().unwrap_or("");
+        first_cell.contains(char::is_numeric)
+            && !is_comment(line)
+            && cells(line).count() == self.width
+            && (is_alike || self.delimiter.split(line).any(is_foreign_number))
     }
 
     fn fits(&self, row: &[Kind]) -> bool {
