@@ -1,0 +1,32 @@
+//! hrvd's parsers and the few types that they need, without the cost of building the daemon.
+
+#[path = "../../src/monitor/command.rs"]
+pub mod command;
+#[path = "../../src/formats/mod.rs"]
+pub mod formats;
+#[path = "../../src/packed.rs"]
+pub mod packed;
+
+#[path = "../../src/beats"]
+pub mod beats {
+    mod batch;
+    mod beat;
+
+    pub use {batch::*, beat::*};
+}
+
+#[path = "../../src/config"]
+#[allow(dead_code, reason = "the fuzz targets validate no settings")]
+pub mod config {
+    mod input;
+    mod problems;
+    mod span;
+
+    pub use {input::*, problems::*, span::*};
+}
+
+/// What every parser promises of an interval that it accepts.
+pub fn assert_sound(rr_ms: f64) {
+    let possible = formats::SHORTEST_INTERVAL_MS..=formats::LONGEST_INTERVAL_MS;
+    assert!(possible.contains(&rr_ms), "{rr_ms} ms");
+}
