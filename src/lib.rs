@@ -7,6 +7,7 @@
 #[doc(hidden)]
 pub mod beats;
 mod cli;
+mod client;
 #[doc(hidden)]
 pub mod config;
 #[doc(hidden)]

@@ -1,8 +1,14 @@
 //! The command line: a file for each command.
 
 mod analyze;
+mod broker;
 mod check;
+mod completions;
+mod demo;
+mod replay;
 mod run;
+mod send;
+mod status;
 mod user;
 
 use std::path::PathBuf;
@@ -22,14 +28,24 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Start a broker, the daemon and a simulated ward
+    Demo(demo::Demo),
     /// Run a recording through the same engine as the daemon
     Analyze(analyze::Analyze),
     /// Monitor beats from MQTT, and publish metrics and alerts
     Run(run::Run),
+    /// Publish recordings as a gateway would
+    Replay(replay::Replay),
+    /// Give a command about one subject, and wait for its result
+    Send(send::Send),
+    /// List a running daemon's subjects, those in need first
+    Status(status::Status),
     /// Check the configuration and report every mistake in it
     Check(check::Check),
     /// Manage the users of the embedded broker
     User(user::User),
+    /// Print a completion script for a shell
+    Completions(completions::Completions),
 }
 
 #[derive(Args, Clone, Default)]
@@ -72,6 +88,11 @@ pub fn run_command_line() -> ExitCode {
         Command::Run(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::User(command) => command.run(),
+        Command::Demo(command) => command.run(),
+        Command::Replay(command) => command.run(),
+        Command::Send(command) => command.run(),
+        Command::Status(command) => command.run(),
+        Command::Completions(command) => command.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -84,8 +105,10 @@ pub fn run_command_line() -> ExitCode {
 }
 
 /// `hrvd analyze FILE | head` is no failure.
+/// An error with a context is about something else, such as a broker's socket.
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error
-        .downcast_ref::<std::io::Error>()
+    let outermost = error.chain().next();
+    outermost
+        .and_then(|error| error.downcast_ref::<std::io::Error>())
         .is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe)
 }

@@ -40,7 +40,7 @@ pub use input::Input;
 pub use messages::{Alert, AlertKind, AlertState, CommandResult, MESSAGE_VERSION, Receipt};
 pub use metrics::MetricsMessage;
 pub use output::{Output, Sink, Trace};
-pub use recording::{Analysed, Request, StageSpan, analyse};
+pub use recording::{Analysed, Request, StageSpan, analyse, check_stages};
 pub use report::Report;
 pub use series::{Second, Series, Step};
 pub use subject::{RestoreError, Subject};

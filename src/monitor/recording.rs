@@ -167,6 +167,11 @@ pub fn analyse(engine: &Engine, request: Request) -> Result<Analysed, String> {
     })
 }
 
+/// Whether these stages fit one another and a recording of this length.
+pub fn check_stages(spans: &[StageSpan], duration_s: f64) -> Result<(), String> {
+    mark_stages(&mut Stages::default(), spans, duration_s)
+}
+
 fn mark_stages(stages: &mut Stages, spans: &[StageSpan], duration_s: f64) -> Result<(), String> {
     let mut spans: Vec<&StageSpan> = spans.iter().collect();
     spans.sort_by(|a, b| a.from_s.total_cmp(&b.from_s));

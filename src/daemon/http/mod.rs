@@ -1,5 +1,6 @@
 //! The HTTP server. It only reads: commands come over MQTT.
 
+mod alerts;
 mod guard;
 
 use std::sync::Arc;
@@ -30,6 +31,7 @@ pub(super) fn serve(shared: &Arc<Shared>, port: Port, token: Option<String>) -> 
     let router = Router::new()
         .route("/metrics", get(metrics))
         .route("/api/subjects", get(subjects))
+        .route("/api/alerts", get(alerts::list))
         .layer(axum::middleware::from_fn_with_state(guard, guard::admit))
         // Routes above the guard are behind it. These two are for probes, and tell nothing of anyone.
         .route("/healthz", get(async || "ok\n"))

@@ -1,0 +1,101 @@
+//! The flags by which a client finds the broker and logs in.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use clap::Args;
+
+use super::ConfigArg;
+use super::run::socket_address;
+use crate::client::Target;
+use crate::config::{BrokerUrl, Config, Span};
+use crate::mqtt::{Endpoint, Topics};
+
+#[derive(Args)]
+#[command(next_help_heading = "Reaching the daemon")]
+pub struct BrokerArgs {
+    /// The broker [default: the configuration's, or mqtt://127.0.0.1:1883]
+    #[arg(long, env = "HRVD_BROKER", hide_env_values = true, value_name = "URL")]
+    broker: Option<String>,
+    #[command(flatten)]
+    config: ConfigArg,
+    /// Log in as this user
+    #[arg(long, value_name = "NAME")]
+    username: Option<String>,
+    /// A file whose first line is the password
+    #[arg(long, value_name = "FILE")]
+    password_file: Option<PathBuf>,
+    /// Trust these authorities instead of the system's
+    #[arg(long, value_name = "PEM")]
+    ca_file: Option<PathBuf>,
+    /// A client certificate
+    #[arg(long, value_name = "PEM", requires = "key_file")]
+    cert_file: Option<PathBuf>,
+    /// The client certificate's key
+    #[arg(long, value_name = "PEM", requires = "cert_file")]
+    key_file: Option<PathBuf>,
+    /// Give up after this long without an answer [default: 2m, or 10s if no daemon is online]
+    #[arg(long, value_name = "TIME")]
+    timeout: Option<Span>,
+}
+
+impl BrokerArgs {
+    pub fn target(self) -> Result<Target> {
+        let config = self.config.load()?;
+        let url = match self.broker.filter(|url| !url.is_empty()) {
+            Some(url) => url.parse().map_err(|why| anyhow!("--broker: {why}"))?,
+            None => configured_broker(&config)?,
+        };
+        let mut mqtt = config.mqtt;
+        mqtt.username = self.username.or(mqtt.username);
+        mqtt.password_file = self.password_file.or(mqtt.password_file);
+        mqtt.ca_file = self.ca_file.or(mqtt.ca_file);
+        mqtt.cert_file = self.cert_file.or(mqtt.cert_file);
+        mqtt.key_file = self.key_file.or(mqtt.key_file);
+        ensure!(
+            mqtt.password_file.is_none() || mqtt.username.is_some(),
+            "--password-file needs --username too"
+        );
+        Ok(Target {
+            endpoint: Endpoint::new(url, &mqtt)?,
+            topics: Topics::new(&mqtt.prefix),
+            patience: self.timeout.map(Span::duration),
+        })
+    }
+}
+
+/// The broker that `hrvd run` would use.
+fn configured_broker(config: &Config) -> Result<BrokerUrl> {
+    let embedded = &config.embedded_broker;
+    let listen = std::env::var("HRVD_LISTEN").ok();
+    let address = match (listen.filter(|text| !text.is_empty()), &config.mqtt.broker) {
+        (Some(listen), _) => socket_address(&listen).context("HRVD_LISTEN")?,
+        (None, Some(url)) => return Ok(url.clone()),
+        (None, None) => embedded.listen,
+    };
+    Ok(local_broker(address, embedded.cert_file.is_some()))
+}
+
+pub fn local_broker(listening: SocketAddr, tls: bool) -> BrokerUrl {
+    BrokerUrl {
+        tls,
+        host: reachable(listening).ip().to_string(),
+        port: listening.port(),
+    }
+}
+
+/// A server that listens on every interface is reached on loopback.
+pub fn reachable(listening: SocketAddr) -> SocketAddr {
+    match listening.ip() {
+        IpAddr::V4(Ipv4Addr::UNSPECIFIED) => (Ipv4Addr::LOCALHOST, listening.port()).into(),
+        IpAddr::V6(Ipv6Addr::UNSPECIFIED) => (Ipv6Addr::LOCALHOST, listening.port()).into(),
+        _ => listening,
+    }
+}
+
+/// Runs a client on this thread.
+pub fn block_on(client: impl Future<Output = Result<()>>) -> Result<()> {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    builder.enable_all().build()?.block_on(client)
+}

@@ -1,0 +1,150 @@
+//! `hrvd replay`
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Error, Result, anyhow, bail};
+use clap::Args;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::broker::{BrokerArgs, block_on};
+use crate::beats::Interval;
+use crate::client::gateway::{self, Feed, Pace, Progress};
+use crate::client::{give_orders, stage_marks};
+use crate::daemon::now_unix_ms;
+use crate::formats::file::{self, ReadOptions};
+use crate::monitor::{StageSpan, SubjectId, check_stages};
+
+#[derive(Args)]
+pub struct Replay {
+    /// Recordings, in any format that `analyze` reads. Each is a subject, named after its file
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The ward to publish to
+    #[arg(long, default_value = "replay", value_name = "W")]
+    ward: String,
+    /// Play the files one after another, as this one subject
+    #[arg(long, value_name = "S")]
+    subject: Option<String>,
+    /// Times real speed, or `max`. Faster beats are dated in the past, and end about now
+    #[arg(long, default_value = "1", value_name = "N|max", value_parser = speed)]
+    speed: f64,
+    /// A stage, in seconds from the first beat, such as A=0..1800; repeat for each
+    #[arg(long = "stage", value_name = "NAME=FROM..TO")]
+    stages: Vec<StageSpan>,
+    #[command(flatten)]
+    reading: ReadOptions,
+    #[command(flatten)]
+    broker: BrokerArgs,
+}
+
+fn speed(text: &str) -> Result<f64, &'static str> {
+    if text.eq_ignore_ascii_case("max") {
+        return Ok(f64::INFINITY);
+    }
+    let times = text.parse().ok().filter(|&times| times >= 1.0);
+    times.ok_or("give a number from 1 up, or max")
+}
+
+struct Track {
+    id: SubjectId,
+    intervals: Vec<Interval>,
+}
+
+impl Track {
+    fn duration_ms(&self) -> f64 {
+        self.intervals.iter().map(|interval| interval.rr_ms).sum()
+    }
+
+    fn summary(&self) -> String {
+        let count = self.intervals.iter().filter(|each| !each.lost).count();
+        let length = Duration::from_secs((self.duration_ms() / 1000.0).round() as u64);
+        let length = humantime::format_duration(length);
+        format!("{}: {count} intervals ({length}) are stored\n", self.id)
+    }
+}
+
+impl Replay {
+    pub fn run(self) -> Result<()> {
+        let tracks = self.read_tracks()?;
+        let target = self.broker.target()?;
+        let summary = String::from_iter(tracks.iter().map(Track::summary));
+        let bar = progress_bar(tracks.iter().map(Track::duration_ms).sum())?;
+        let (mut feeds, mut marks, now_ms) = (Vec::new(), Vec::new(), now_unix_ms());
+        for track in tracks {
+            let (id, duration_ms) = (&track.id, track.duration_ms());
+            check_stages(&self.stages, duration_ms / 1000.0)
+                .map_err(|why| anyhow!("{id}: {why}"))?;
+            let pace = Pace::ending_on_time(duration_ms, self.speed, now_ms);
+            let commands = stage_marks(&self.stages, pace.first_beat_unix_ms);
+            marks.extend(commands.into_iter().map(|command| (id.clone(), command)));
+            feeds.push(Feed::new(track.id, track.intervals.into_iter(), pace));
+        }
+        block_on(async move {
+            give_orders(&target, marks).await?;
+            gateway::publish(&target, feeds, |progress| show(&bar, progress)).await
+        })?;
+        Ok(write!(std::io::stdout(), "{summary}")?)
+    }
+
+    fn read_tracks(&self) -> Result<Vec<Track>> {
+        let read = |path: &PathBuf| Ok(file::read(path, &self.reading)?.intervals);
+        let recordings = self.files.iter().map(read).collect::<Result<Vec<_>>>()?;
+        if let Some(subject) = &self.subject {
+            let id = SubjectId::new(&self.ward, subject).map_err(Error::msg)?;
+            let intervals = recordings.concat();
+            return Ok(vec![Track { id, intervals }]);
+        }
+        let ids = name_after_files(&self.ward, &self.files)?;
+        let pairs = ids.into_iter().zip(recordings);
+        Ok(pairs
+            .map(|(id, intervals)| Track { id, intervals })
+            .collect())
+    }
+}
+
+/// Files that differ only in their extension keep it in their names.
+fn name_after_files(ward: &str, files: &[PathBuf]) -> Result<Vec<SubjectId>> {
+    SubjectId::check_name("ward", ward).map_err(Error::msg)?;
+    let mut taken: HashMap<SubjectId, &Path> = HashMap::new();
+    let mut ids = Vec::new();
+    for path in files {
+        let namesakes = (files.iter()).filter(|other| other.file_stem() == path.file_stem());
+        let mut name = path.as_os_str().to_owned();
+        if namesakes.count() > 1 {
+            name.push(".whole");
+        }
+        let id = SubjectId::for_file(ward, name.as_ref());
+        if let Some(other) = taken.insert(id.clone(), path) {
+            bail!(
+                "{} and {} would both be {id}; rename one, or join them with --subject",
+                other.display(),
+                path.display()
+            );
+        }
+        ids.push(id);
+    }
+    Ok(ids)
+}
+
+/// It draws only on a terminal.
+fn progress_bar(total_ms: f64) -> Result<ProgressBar> {
+    let template = "{spinner} {wide_bar} {percent}% stored, {elapsed} so far";
+    let bar = ProgressBar::new(total_ms as u64)
+        .with_style(ProgressStyle::with_template(template)?)
+        .with_finish(ProgressFinish::AndClear);
+    bar.enable_steady_tick(Duration::from_millis(200));
+    Ok(bar)
+}
+
+fn show(bar: &ProgressBar, progress: Progress) {
+    match progress {
+        Progress::Receipted { beat_ms } => bar.set_position(beat_ms as u64),
+        Progress::Warning(warning) => {
+            // A closed standard error is no reason to stop.
+            let _ = bar.suspend(|| writeln!(std::io::stderr(), "hrvd: {warning}"));
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! A gateway that loses nothing: it keeps each message until the daemon's receipt covers it.
+
+mod feed;
+mod window;
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use serde_json::Value;
+use tokio::time::Instant;
+
+pub use feed::{Feed, Pace};
+
+use super::{Link, News, Target, printable};
+use crate::formats::Reason;
+use crate::monitor::Receipt;
+use crate::mqtt::{Channel, Message};
+use window::Window;
+
+/// Shared among the subjects. It keeps a daemon with default settings clear of overload, and
+/// stays within the 1,000 messages that Mosquitto queues by default.
+const MOST_UNRECEIPTED_INTERVALS: usize = 200_000;
+/// Enough for live beats between two receipts.
+const LEAST_SHARE_OF_INTERVALS: usize = 200;
+const POLL: Duration = Duration::from_millis(50);
+
+pub enum Progress {
+    /// The beat time that is on the daemon's disk, summed over the subjects.
+    Receipted {
+        beat_ms: f64,
+    },
+    Warning(String),
+}
+
+struct Sender {
+    feed: Feed,
+    window: Window,
+    topic: String,
+}
+
+struct Gateway<'a> {
+    link: Link<'a>,
+    senders: Vec<Sender>,
+    /// The sender that each `receipt` and `errors` topic is about.
+    by_topic: HashMap<String, usize>,
+    began: Instant,
+    /// Who publishes next, so that a backlog does not keep the others from the connection.
+    turn: usize,
+    came_late: bool,
+}
+
+/// Publishes the feeds side by side, and returns once every beat has its receipt.
+pub async fn publish(
+    target: &Target,
+    feeds: Vec<Feed>,
+    mut tell: impl FnMut(Progress),
+) -> Result<()> {
+    let mut gateway = Gateway::open(target, feeds).await?;
+    while !gateway.is_done() {
+        gateway.send_due()?;
+        for news in gateway.link.listen(Instant::now() + POLL).await? {
+            tell(gateway.take(news)?);
+        }
+        gateway.check_patience()?;
+    }
+    gateway.link.close().await;
+    ensure!(
+        !gateway.came_late,
+        "some beats reached the daemon after it had given them up, and are a gap"
+    );
+    Ok(())
+}
+
+impl Sender {
+    fn is_stalled(&mut self) -> bool {
+        self.feed.has_ended() || !self.window.has_room()
+    }
+
+    fn due(&mut self, began: Instant, now: Instant) -> Option<bytes::Bytes> {
+        if self.window.has_room()
+            && let Some(message) = self.feed.message(self.window.next_seq(), now - began)
+        {
+            self.window.keep(message, now);
+        }
+        let stalled = self.is_stalled();
+        self.window.due(stalled, now)
+    }
+}
+
+impl<'a> Gateway<'a> {
+    async fn open(target: &'a Target, feeds: Vec<Feed>) -> Result<Self> {
+        let began = Instant::now();
+        let share = (MOST_UNRECEIPTED_INTERVALS / feeds.len().max(1)).max(LEAST_SHARE_OF_INTERVALS);
+        let mut by_topic = HashMap::new();
+        let mut senders = Vec::new();
+        for feed in feeds {
+            for channel in [Channel::Receipt, Channel::Errors] {
+                by_topic.insert(target.topics.of(&feed.id, channel), senders.len());
+            }
+            senders.push(Sender {
+                topic: target.topics.of(&feed.id, Channel::Beats),
+                window: Window::new(share, began),
+                feed,
+            });
+        }
+        Ok(Self {
+            link: Link::open(target, by_topic.keys().cloned().collect()).await?,
+            senders,
+            by_topic,
+            began,
+            turn: 0,
+            came_late: false,
+        })
+    }
+
+    fn is_done(&mut self) -> bool {
+        (self.senders.iter_mut()).all(|sender| sender.window.is_empty() && sender.feed.has_ended())
+    }
+
+    fn send_due(&mut self) -> Result<()> {
+        let (now, count) = (Instant::now(), self.senders.len());
+        let mut idle = 0;
+        while idle < count && self.link.has_room() {
+            let sender = &mut self.senders[self.turn];
+            self.turn = (self.turn + 1) % count;
+            idle += 1;
+            if let Some(payload) = sender.due(self.began, now) {
+                self.link.publish(&sender.topic, payload)?;
+                idle = 0;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_patience(&mut self) -> Result<()> {
+        let now = Instant::now();
+        self.senders.iter_mut().try_for_each(|sender| {
+            let stalled = sender.is_stalled();
+            let overdue = sender.window.overdue(stalled, now);
+            (self.link.check_patience(overdue, "receipt")).map_err(|error| {
+                let safe_s = sender.window.receipted_ms() / 1000.0;
+                let id = &sender.feed.id;
+                anyhow::anyhow!("{error}. Of {id}, the first {safe_s:.0} s are known to be stored")
+            })
+        })
+    }
+
+    fn take(&mut self, news: News) -> Result<Progress> {
+        let now = Instant::now();
+        let News::Message(message) = news else {
+            (self.senders.iter_mut()).for_each(|sender| sender.window.rewind(now));
+            let warning = "reconnected; sending again what has no receipt";
+            return Ok(Progress::Warning(warning.to_owned()));
+        };
+        if let Some(&index) = self.by_topic.get(&message.topic) {
+            if message.topic.ends_with("/errors") && !message.retained {
+                return self.take_error(index, &message);
+            }
+            let Sender { feed, window, .. } = &mut self.senders[index];
+            // The retained receipt may be of an earlier run.
+            if let Ok(receipt) = serde_json::from_slice::<Receipt>(&message.payload)
+                && receipt.stream.as_ref() == Some(&feed.stream)
+            {
+                window.take_receipt(receipt.seq, receipt.missing, now);
+            }
+        }
+        let each = (self.senders.iter()).map(|sender| sender.window.receipted_ms());
+        Ok(Progress::Receipted {
+            beat_ms: each.sum(),
+        })
+    }
+
+    /// An error does not say whose message it is about. A limit would stop ours again and again,
+    /// so that ends the run; the rest may be about somebody else's.
+    fn take_error(&mut self, index: usize, message: &Message) -> Result<Progress> {
+        let error: Value = serde_json::from_slice(&message.payload).unwrap_or_default();
+        let is = |reason: Reason| error["reason"] == reason.name();
+        let detail = printable(error["detail"].as_str().unwrap_or("an unreadable error"));
+        let id = &self.senders[index].feed.id;
+        if is(Reason::TooManySubjects) || is(Reason::TooManyIntervals) {
+            bail!("the daemon refused the beats of {id}: {detail}");
+        }
+        self.came_late |= is(Reason::Late);
+        Ok(Progress::Warning(format!("{id}: {detail}")))
+    }
+}

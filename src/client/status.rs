@@ -1,0 +1,178 @@
+//! The subjects as a table, with those who need attention first.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
+use serde_json::Value;
+use unicode_width::UnicodeWidthStr;
+
+use super::printable;
+use crate::config::Priority;
+use crate::monitor::{Alert, AlertKind, AlertState};
+
+const HEADINGS: [&str; 8] = [
+    "SUBJECT", "STAGE", "BPM", "D_LF", "OVER LF", "COVERAGE", "BEATS", "STATE",
+];
+/// These columns hold numbers, and are set to the right.
+const NUMBERS: std::ops::RangeInclusive<usize> = 2..=6;
+const ABSENT: &str = "-";
+
+/// `subjects` are `metrics` messages, and `alerts` the open alerts.
+pub fn table(subjects: &[Value], alerts: &[Alert]) -> String {
+    let mut alerts_of: HashMap<_, Vec<&Alert>> = HashMap::new();
+    for alert in alerts {
+        let key = (alert.ward.as_str(), alert.subject.as_str());
+        alerts_of.entry(key).or_default().push(alert);
+    }
+    let mut rows = Vec::from_iter(subjects.iter().map(|metrics| {
+        let key = (text(&metrics["ward"]), text(&metrics["subject"]));
+        let mut alerts = alerts_of.remove(&key).unwrap_or_default();
+        alerts.sort_by_key(|alert| Reverse(urgency(alert)));
+        Row { metrics, alerts }
+    }));
+    rows.sort_by_cached_key(|row| Reverse(row.need()));
+    let cells = rows.iter().map(Row::cells);
+    align(&Vec::from_iter(
+        std::iter::once(HEADINGS.map(str::to_owned)).chain(cells),
+    ))
+}
+
+type Urgency = (bool, Priority, bool);
+
+fn urgency(alert: &Alert) -> Urgency {
+    let unseen = alert.state == AlertState::Firing;
+    (
+        unseen,
+        alert.priority,
+        alert.kind == AlertKind::Physiological,
+    )
+}
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or(ABSENT)
+}
+
+struct Row<'a> {
+    metrics: &'a Value,
+    /// The most urgent first.
+    alerts: Vec<&'a Alert>,
+}
+
+impl Row<'_> {
+    fn is_silent(&self) -> bool {
+        self.metrics["no_signal"] == true
+    }
+
+    /// A silent subject's figures are of the past, and so are left out.
+    fn figure(&self, pointer: &str) -> Option<f64> {
+        let value = self.metrics.pointer(pointer)?.as_f64();
+        value.filter(|_| !self.is_silent())
+    }
+
+    fn need(&self) -> (Option<Urgency>, bool, Option<u64>) {
+        let burden = self.figure("/over_threshold/lf/window");
+        let worst = self.alerts.first().map(|alert| urgency(alert));
+        // The bits of numbers from 0 up sort as the numbers do.
+        (worst, self.is_silent(), burden.map(f64::to_bits))
+    }
+
+    fn cells(&self) -> [String; 8] {
+        let show = |pointer, format: fn(f64) -> String| {
+            (self.figure(pointer)).map_or_else(|| ABSENT.to_owned(), format)
+        };
+        let percent = |share: f64| format!("{:.0}%", 100.0 * share);
+        let metrics = self.metrics;
+        [
+            format!("{}/{}", text(&metrics["ward"]), text(&metrics["subject"])),
+            text(&metrics["stage"]).to_owned(),
+            show("/heart/rate", |bpm| format!("{bpm:.0}")),
+            show("/dcwt/d_lf", |ratio| format!("{ratio:.1}")),
+            show("/over_threshold/lf/window", percent),
+            show("/quality/coverage", percent),
+            metrics["beats"].to_string(),
+            self.state(),
+        ]
+        .map(|cell| printable(&cell))
+    }
+
+    fn state(&self) -> String {
+        let mut parts = Vec::from_iter(self.alerts.iter().map(|alert| {
+            let (rule, priority) = (&alert.rule, alert.priority.name());
+            format!("{rule} {} ({priority})", alert.state.name())
+        }));
+        parts.extend(self.hindrance());
+        if !self.metrics["paused_until"].is_null() {
+            parts.push("alerts paused".to_owned());
+        }
+        if parts.is_empty() {
+            return "no alert".to_owned();
+        }
+        parts.join(", ")
+    }
+
+    /// Why there is no d_LF, unless an alert says so already.
+    fn hindrance(&self) -> Option<String> {
+        if self.is_silent() {
+            let is_told = self.alerts.iter().any(|alert| alert.rule == "no_signal");
+            return (!is_told).then(|| "no signal".to_owned());
+        }
+        if let Some(left_s) = self.figure("/baseline_remaining_s") {
+            let minutes = (left_s / 60.0).ceil();
+            return Some(format!("collecting baseline, {minutes} min left"));
+        }
+        let reason = self.metrics["withheld"]["dcwt_d_lf"].as_str()?;
+        Some(format!("no d_LF: {}", reason.replace('_', " ")))
+    }
+}
+
+fn align(rows: &[[String; 8]]) -> String {
+    let widths: [usize; 8] = std::array::from_fn(|column| {
+        let cells = rows.iter().map(|row| row[column].width());
+        cells.max().unwrap_or_default()
+    });
+    let line = |row: &[String; 8]| {
+        let cells = row.iter().enumerate().map(|(column, cell)| {
+            let padding = " ".repeat(widths[column] - cell.width());
+            if NUMBERS.contains(&column) {
+                format!("{padding}{cell}  ")
+            } else {
+                format!("{cell}{padding}  ")
+            }
+        });
+        format!("{}\n", String::from_iter(cells).trim_end())
+    };
+    rows.iter().map(line).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn alerts_come_first_and_a_silent_subject_shows_no_old_figures() {
+        let subject = |name, burden: f64, silent: bool| {
+            json!({"ward": "w", "subject": name, "stage": "B", "beats": 9, "no_signal": silent,
+                   "heart": {"rate": 71.6}, "over_threshold": {"lf": {"window": burden}}})
+        };
+        let subjects = [
+            subject("calm", 0.01, false),
+            subject("raised", 0.15, false),
+            subject("病人", 0.5, true),
+            subject("alarm\u{1b}", 0.1, false),
+        ];
+        let alert = json!({"v": 1, "id": "1", "seq": 1, "ward": "w", "subject": "alarm\u{1b}",
+            "rule": "r", "kind": "physiological", "priority": "high", "state": "firing",
+            "since": 0, "t": 0, "summary": ""});
+        let expected = "\
+SUBJECT   STAGE  BPM  D_LF  OVER LF  COVERAGE  BEATS  STATE
+w/alarm\u{fffd}  B       72     -      10%         -      9  r firing (high)
+w/病人    B        -     -        -         -      9  no signal
+w/raised  B       72     -      15%         -      9  no alert
+w/calm    B       72     -       1%         -      9  no alert
+";
+        let alerts = [serde_json::from_value(alert).unwrap()];
+        assert_eq!(table(&subjects, &alerts), expected);
+    }
+}
