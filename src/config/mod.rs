@@ -12,6 +12,7 @@ mod listeners;
 mod load;
 mod mqtt;
 mod problems;
+mod prometheus;
 mod rules;
 mod span;
 mod stages;
@@ -31,6 +32,7 @@ pub use input::{InputSettings, IntervalUnit, JsonMapping, StampUnit};
 pub use listeners::{EmbeddedBroker, Http};
 pub use mqtt::{BrokerUrl, Mqtt, MqttVersion};
 pub use problems::{Problems, nearest_name};
+pub use prometheus::Prometheus;
 pub use rules::{Priority, Rule, Rules};
 pub use span::Span;
 pub use stages::{Levels, MOST_STAGES, ProtocolStep, Protocols, StageSettings, check_stage_name};
@@ -45,6 +47,7 @@ pub struct Config {
     pub mqtt: Mqtt,
     pub embedded_broker: EmbeddedBroker,
     pub http: Http,
+    pub prometheus: Prometheus,
     pub log: Log,
     pub cleaning: Cleaning,
     pub input: InputSettings,

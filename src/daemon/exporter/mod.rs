@@ -1,19 +1,73 @@
 //! What `/metrics` serves.
 
+mod layout;
+mod sample;
 mod stats;
+mod text;
 
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use axum::body::Body;
 use prometheus::TextEncoder;
 
 pub use stats::Stats;
 
 use super::Shared;
 use super::pipeline::Condition;
+use crate::config::Levels;
+use layout::{Layout, Metric, metric};
+use sample::Samples;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
-pub async fn render(shared: &Shared) -> anyhow::Result<String> {
+const LEFT_OUT: Metric = metric(
+    "hrvd_subjects_left_out",
+    "Subjects that the [prometheus] settings leave with no series, or with the core ones only.",
+);
+const LEVEL: Metric = metric(
+    "hrvd_level_ratio",
+    "The level of d_LF, or of d_LF/HF, over which a condition holds.",
+);
+
+pub async fn render(shared: &Shared) -> anyhow::Result<Body> {
     read_pipelines(shared);
-    Ok(TextEncoder::new().encode_to_string(&shared.stats.registry.gather())?)
+    let mut head = TextEncoder::new().encode_to_string(&shared.stats.registry.gather())?;
+    let engine = shared.engine();
+    let layout = Arc::new(Layout::of(engine.catalogue()));
+    let mut gathered = Samples::default();
+    if shared.has_started() {
+        gathered = sample::gather(&shared.subjects, &layout, &shared.config.prometheus).await?;
+    }
+    write_scope(&mut head, &gathered, &engine.config().levels);
+    let pieces = std::iter::once(head).chain(text::Pieces::new(layout, gathered.samples));
+    // This stream yields to the other tasks now and then.
+    let pieces = tokio_stream::iter(pieces.map(Ok::<_, Infallible>));
+    Ok(Body::from_stream(pieces))
+}
+
+/// What one must know to read the subjects' series.
+fn write_scope(out: &mut String, gathered: &Samples, levels: &Levels) {
+    let mut write = |metric: Metric, label: &str, series: &[(&str, f64)]| {
+        text::write_heading(out, &metric);
+        for (name, value) in series {
+            *out += &format!("{}{{{label}=\"{name}\"}} {value}\n", metric.name);
+        }
+    };
+    let (all, detail) = (gathered.without_series, gathered.without_detail);
+    write(
+        LEFT_OUT,
+        "series",
+        &[("all", all as f64), ("detail", detail as f64)],
+    );
+    let Levels {
+        lf, lf_high, lf_hf, ..
+    } = *levels;
+    write(
+        LEVEL,
+        "condition",
+        &[("lf", lf), ("lf_high", lf_high), ("lf_hf", lf_hf)],
+    );
 }
 
 fn read_pipelines(shared: &Shared) {
