@@ -10,6 +10,7 @@ use multiversion::multiversion;
 const FIELD_BITS: u32 = 16;
 const FIELD: u64 = (1 << FIELD_BITS) - 1;
 const WORDS: usize = 8;
+const STRIDE: usize = 6;
 
 /// A block of positions. Each word repeats the first `dimension` positions of the next, so a shift
 /// never has to carry from one word to another.
@@ -28,6 +29,8 @@ pub struct Entropies {
 pub struct TemplateMatcher {
     /// The leading bits of each value, then its position.
     sorted: Vec<u64>,
+    /// The sorted values, then a stride of infinities.
+    rising: Vec<f64>,
     /// For each position, the ranks of the values close to it.
     close_ranks: Vec<(u16, u16)>,
     /// For each position, how many values there are from it to the end of its run.
@@ -77,16 +80,15 @@ impl TemplateMatcher {
         self.sorted.clear();
         self.sorted.extend(values.iter().zip(0..).map(key));
         self.sorted.sort_unstable();
+        let value = |key: &u64| f64::from_bits(key & !FIELD);
+        self.rising.clear();
+        self.rising.extend(self.sorted.iter().map(value));
+        self.rising.extend([f64::INFINITY; STRIDE]);
         self.close_ranks.resize(values.len(), (0, 0));
-        let value = |key: u64| f64::from_bits(key & !FIELD);
         let (mut low, mut high) = (0, 0);
-        for &key in &self.sorted {
-            while value(key) - value(self.sorted[low]) > tolerance {
-                low += 1;
-            }
-            while high < values.len() && value(self.sorted[high]) - value(key) <= tolerance {
-                high += 1;
-            }
+        for (key, value) in self.sorted.iter().zip(&self.rising) {
+            low = skip_while(&self.rising, low, |other| other < value - tolerance);
+            high = skip_while(&self.rising, high, |other| other <= value + tolerance);
             self.close_ranks[(key & FIELD) as usize] = (low as u16, high as u16);
         }
     }
@@ -114,6 +116,19 @@ impl TemplateMatcher {
             templates,
             matches,
             mean_log_share: (logs + product.ln()) / templates as f64 - (templates as f64).ln(),
+        }
+    }
+}
+
+/// The first rank from `rank` on that fails the test. Counting several at a time spares the
+/// processor a branch that it could not predict.
+fn skip_while(rising: &[f64], mut rank: usize, holds: impl Fn(f64) -> bool) -> usize {
+    loop {
+        let next = rising[rank..rank + STRIDE].iter();
+        let passed: usize = next.map(|&value| usize::from(holds(value))).sum();
+        rank += passed;
+        if passed < STRIDE {
+            return rank;
         }
     }
 }

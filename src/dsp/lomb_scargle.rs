@@ -8,6 +8,7 @@ use std::f64::consts::PI;
 use multiversion::multiversion;
 use rustfft::num_complex::Complex32;
 
+use super::lanes::{moments, sum_by};
 use super::trig::sin_cos;
 use super::{Fourier, Spectrum};
 
@@ -61,8 +62,15 @@ impl LombScargle {
             let place = |time_s: &f64| (time_s - from_s) * rate_hz;
             self.places.extend(times_s[first..end].iter().map(place));
             let (values, length) = (&series.values[first..end], piece_s * rate_hz);
-            weight += apply_taper(&self.places, values, length, taper, &mut self.tapered);
+            let level = moments(values).mean;
+            let squares = taper_weights(&self.places, length, taper, &mut self.tapered);
+            for (weight, value) in self.tapered.iter_mut().zip(values) {
+                *weight *= (value - level) as f32;
+            }
             self.add_piece(size, &mut out.density);
+            // The levels of the pieces are rhythms slower than any that one piece resolves.
+            out.density[0] += level * level * squares / (spacing_s * step_hz);
+            weight += squares;
             first = end;
         }
         let scale = 2.0 * spacing_s / weight;
@@ -84,24 +92,37 @@ impl LombScargle {
                 spread(grid, place, value);
             }
         });
-        add_fits(sums, &self.doubled_sums, count, size, density);
+        density[0] += straight_fit(places, &self.tapered);
+        add_fits(
+            &sums[1..],
+            &self.doubled_sums[1..],
+            count,
+            size,
+            &mut density[1..],
+        );
     }
 }
 
 /// Returns the sum of the squared weights.
 #[multiversion(targets = "simd")]
-fn apply_taper(places: &[f64], values: &[f64], length: f64, taper: f64, out: &mut Vec<f32>) -> f64 {
+fn taper_weights(places: &[f64], length: f64, taper: f64, out: &mut Vec<f32>) -> f64 {
     let per_place = PI / (taper * length / 2.0).max(f64::MIN_POSITIVE);
     out.resize(places.len(), 0.0);
     for (weight, &place) in out.iter_mut().zip(places) {
         let angle = (place.min(length - place) * per_place).min(PI);
         *weight = (0.5 - 0.5 * sin_cos(angle).1) as f32;
     }
-    let squares = super::lanes::sum_by(out, |weight| f64::from(weight * weight));
-    for (weight, &value) in out.iter_mut().zip(values) {
-        *weight *= value as f32;
-    }
-    squares
+    sum_by(out, |weight| f64::from(weight * weight))
+}
+
+/// Towards 0 Hz the sinusoid that fits best becomes a straight line.
+fn straight_fit(places: &[f64], values: &[f32]) -> f64 {
+    let times = moments(places);
+    let pairs = places.iter().zip(values);
+    let terms =
+        pairs.map(|(place, &value)| (f64::from(value), (place - times.mean) * f64::from(value)));
+    let (level, slope) = terms.fold((0.0, 0.0), |sums, term| (sums.0 + term.0, sums.1 + term.1));
+    (level * level + times.count as f64 * slope * slope / times.squares.max(1e-9)) / 2.0
 }
 
 /// `grid` is periodic, and a power of two long.
@@ -119,18 +140,19 @@ fn spread(grid: &mut [f32], place: f64, value: f32) {
 }
 
 /// With Y = Σ y·exp(-iωt) and W = Σ exp(-2iωt), the least-squares sinusoid explains
-/// (N·|Y|² - Re(Y²·W*)) / (N² - |W|²), which is Lomb's formula without its time shift.
+/// (N·|Y|² - Re(Y²·W*)) / (N² - |W|²), which is Lomb's formula without its time shift. The
+/// slices start at bin 1.
 #[multiversion(targets = "simd")]
 fn add_fits(sums: &[Complex32], doubled: &[Complex32], count: f64, size: usize, out: &mut [f64]) {
     let (count, per_bin) = (count.max(1.0) as f32, PI as f32 / size as f32);
     for (bin, ((sum, doubled), out)) in sums.iter().zip(doubled).zip(out).enumerate() {
-        let square = (bin as i32 as f32 * per_bin).powi(2);
+        let square = ((bin as i32 + 1) as f32 * per_bin).powi(2);
         let sinc = 1.0 - square / 6.0 * (1.0 - square / 20.0 * (1.0 - square / 42.0));
         let gain = 1.0 / sinc.powi(4);
         let (y, w) = (sum * gain, doubled * (gain / count));
         let independence = 1.0 - w.norm_sqr();
         let fit = (y.norm_sqr() - (y * y * w.conj()).re) / independence;
-        // At 0 Hz, and at half of a steady rate, the samples cannot tell a sine from a cosine.
+        // At half of a steady rate the samples cannot tell a sine from a cosine.
         *out += f64::from(if independence > 0.01 {
             fit
         } else {

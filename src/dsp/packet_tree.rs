@@ -98,12 +98,16 @@ impl PacketTree {
     }
 }
 
+/// Keeps each vector within one cache line.
+#[repr(align(64))]
+struct Aligned<T>(T);
+
 #[multiversion(targets = "simd")]
 fn filter(padded: &[f32], scaling: &[f64], stride: usize, output: &mut [f32]) {
     let tap_count = scaling.len() + 1;
     // For a chunk that starts in a low half, and for one that starts in a high half.
-    let mut weights = [[[0.0; LANES]; MOST_TAPS]; 2];
-    let [from_low, from_high] = &mut weights;
+    let mut weights = Aligned([[[0.0; LANES]; MOST_TAPS]; 2]);
+    let [from_low, from_high] = &mut weights.0;
     for tap in 0..tap_count {
         let low = tap.checked_sub(1).map_or(0.0, |index| scaling[index]) as f32;
         let high = if tap < scaling.len() {
@@ -117,7 +121,7 @@ fn filter(padded: &[f32], scaling: &[f64], stride: usize, output: &mut [f32]) {
     }
     for (chunk, output) in output.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
         let first = chunk * LANES;
-        let weights = &weights[usize::from(first & stride != 0)][..tap_count];
+        let weights = &weights.0[usize::from(first & stride != 0)][..tap_count];
         let mut sums = [0.0; LANES];
         for (tap, weights) in weights.iter().enumerate() {
             let inputs = &padded[first + tap * stride..][..LANES];

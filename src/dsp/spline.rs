@@ -19,6 +19,20 @@ pub struct Grid {
     pub count: usize,
 }
 
+impl Grid {
+    /// If all of this grid's times are on `other`: the first one's index there, and their stride.
+    pub fn within(self, other: Self) -> Option<(usize, usize)> {
+        let whole = |number: f64| {
+            let nearest = (number + 0.5) as usize;
+            ((number - nearest as f64).abs() < 1e-6).then_some(nearest)
+        };
+        let first = whole((self.first_s - other.first_s) * other.rate_hz)?;
+        let stride = whole(other.rate_hz / self.rate_hz)?;
+        let last = first.saturating_add(stride * self.count.saturating_sub(1));
+        (stride > 0 && last < other.count).then_some((first, stride))
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Spline {
     times_s: Vec<f64>,

@@ -10,6 +10,8 @@ use super::Withheld;
 pub(super) const ROUNDING_S: f64 = 1e-6;
 /// A microsecond, squared. No sensor resolves less, so anything below is rounding.
 pub(super) const LEAST_POWER_MS2: f64 = 1e-6;
+/// By default, every family resamples at this rate or a whole fraction of it.
+const USUAL_RATE_HZ: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Window {
@@ -101,6 +103,7 @@ impl Normals {
 pub(super) struct Buffers {
     holes: Holes,
     tachogram: Spline,
+    usual_samples: Vec<f32>,
     normals: Normals,
 }
 
@@ -111,6 +114,7 @@ pub(super) struct Series<'a> {
     /// Every window is then the whole of `extent`, whose coverage has been judged already.
     pub is_file: bool,
     min_coverage: f64,
+    usual_grid: Option<Grid>,
     buffers: &'a mut Buffers,
 }
 
@@ -134,8 +138,22 @@ impl<'a> Series<'a> {
             extent,
             is_file: end_s.is_none(),
             min_coverage,
+            usual_grid: None,
             buffers,
         }
+    }
+
+    /// Samples the last `length_s` once, for all the families that can take their samples from it.
+    pub fn with_tachogram(mut self, length_s: f64) -> Self {
+        let grid = self.grid(self.latest(length_s), USUAL_RATE_HZ, 1);
+        let Buffers {
+            tachogram,
+            usual_samples,
+            ..
+        } = self.buffers;
+        tachogram.sample(grid, usual_samples);
+        self.usual_grid = Some(grid);
+        self
     }
 
     /// Gathers what [`Self::normals`] returns: the normal intervals of the last `length_s`.
@@ -211,7 +229,18 @@ impl<'a> Series<'a> {
         if grid.count < 8 {
             return Err(self.too_short());
         }
-        self.buffers.tachogram.sample(grid, samples);
+        match self.usual_grid.and_then(|usual| grid.within(usual)) {
+            Some((first, stride)) => {
+                let usual = &self.buffers.usual_samples[first..];
+                samples.clear();
+                if stride == 1 {
+                    samples.extend_from_slice(&usual[..grid.count]);
+                } else {
+                    samples.extend(usual.iter().step_by(stride).take(grid.count));
+                }
+            }
+            None => self.buffers.tachogram.sample(grid, samples),
+        }
         if remove_mean(samples) >= LEAST_POWER_MS2 {
             Ok(())
         } else {

@@ -102,6 +102,7 @@ impl WindowMeasures {
         WORKSPACE.with_borrow_mut(|(buffers, scratch)| {
             let beats = leading_up_to(beats, end_s, self.stage_vlf.window_s());
             let series = Series::new(beats, Some(end_s), self.min_coverage, buffers);
+            let series = series.with_tachogram(self.stage_vlf.window_s());
             let [vlf, ..] = self.stage_vlf.latest(&series, scratch);
             let [_, lf, hf] = self.stage_lf_hf.latest(&series, scratch);
             [vlf, lf, hf]
@@ -136,7 +137,9 @@ impl WindowMeasures {
     }
 
     fn compute(&self, series: Series, scratch: &mut Scratch, out: &mut [Value]) {
-        let series = series.with_normals(self.length_s);
+        let series = series
+            .with_normals(self.length_s)
+            .with_tachogram(self.longest_s);
         let mut first = 0;
         for (family, count) in &self.families {
             let own = &mut out[first..first + count];

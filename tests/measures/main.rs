@@ -4,6 +4,7 @@ mod coverage;
 mod distributions;
 mod kit;
 mod nonlinear;
+mod recordings;
 mod settings;
 mod spectra;
 mod wavelets;

@@ -113,3 +113,12 @@ fn lomb_gives_no_band_beyond_half_the_heart_rate() {
     readings.assert_near("lomb.lf", 1250.0, 0.02);
     assert_eq!(readings.value("lomb.hf"), Err(Withheld::TooFewBeats));
 }
+
+#[test]
+fn rhythms_of_hours_count_as_vlf() {
+    let beats = rhythm(36_000.0, |t| 900.0 + 40.0 * sine(1.0 / 18_000.0, t));
+    let readings = Meter::new("").whole(&beats);
+    for family in SPECTRA {
+        readings.assert_near(&format!("{family}.vlf"), 800.0, 0.05);
+    }
+}
