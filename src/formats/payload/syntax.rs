@@ -48,7 +48,7 @@ pub(super) fn json_text(payload: &[u8]) -> Result<&str, Refusal> {
 
 pub(super) fn explain(error: serde_json::Error) -> Refusal {
     // Serde quotes the offending string, which may be as long as the message.
-    let cause = shortened(&error.to_string(), 200);
+    let cause = shortened(&error.to_string(), 200).replace("expected f64", "expected a number");
     if error.is_data() {
         malformed(cause)
     } else {

@@ -131,8 +131,7 @@ impl Shape {
         };
         // Such as full-width digits.
         let is_foreign_number = |cell: &str| {
-            !cell.is_ascii()
-                && cell.contains(char::is_numeric)
+            cell.contains(|c: char| c.is_numeric() && !c.is_ascii())
                 && !cell.contains(char::is_alphabetic)
         };
         let is_alike = cells(line).zip(cells(next)).map(likeness).sum::<usize>() >= 2;
