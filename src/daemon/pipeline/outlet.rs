@@ -128,7 +128,10 @@ impl Dispatch<'_, '_> {
     }
 
     fn receipt(&mut self, receipt: &Receipt) {
-        if self.answering {
+        if !self.is_news {
+            // Behind any letter that an earlier discharge left in the outbox to clear this topic.
+            self.retain(Channel::Receipt, to_json(receipt));
+        } else if self.answering {
             self.post(Channel::Receipt, to_json(receipt), PostKind::Receipt);
         }
     }
