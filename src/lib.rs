@@ -25,5 +25,7 @@ pub mod mqtt;
 mod packed;
 #[doc(hidden)]
 pub mod report;
+#[doc(hidden)]
+pub mod study;
 
 pub use cli::run_command_line;

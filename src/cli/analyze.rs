@@ -40,9 +40,7 @@ pub struct Analyze {
 
 impl Analyze {
     pub fn run(self) -> anyhow::Result<()> {
-        let mut config = self.config.load()?;
-        self.cleaning.apply_to(&mut config);
-        let engine = Engine::new(&config);
+        let engine = self.cleaning.engine(self.config.load()?)?;
         let recording = file::read(&self.file, &self.reading)?;
         let request = Request {
             id: SubjectId::for_file("file", &self.file),

@@ -3,12 +3,15 @@
 mod analyze;
 mod broker;
 mod check;
+mod cohort;
 mod completions;
 mod demo;
 mod replay;
 mod run;
 mod send;
 mod status;
+mod study;
+mod train;
 mod user;
 
 use std::path::PathBuf;
@@ -17,6 +20,7 @@ use std::process::ExitCode;
 use clap::{Args, Parser, Subcommand};
 
 use crate::config::{CleanMethod, Config};
+use crate::monitor::Engine;
 
 /// Live heart-rate variability monitoring. A research aid, not a medical device.
 #[derive(Parser)]
@@ -42,6 +46,10 @@ enum Command {
     Status(status::Status),
     /// Check the configuration and report every mistake in it
     Check(check::Check),
+    /// Compare groups of recordings, and derive a rule's level from them
+    Cohort(cohort::CohortCommand),
+    /// Train a classifier on groups of recordings
+    Train(train::Train),
     /// Manage the users of the embedded broker
     User(user::User),
     /// Print a completion script for a shell
@@ -75,9 +83,13 @@ struct CleaningArgs {
 }
 
 impl CleaningArgs {
-    fn apply_to(&self, config: &mut Config) {
+    fn engine(&self, mut config: Config) -> anyhow::Result<Engine> {
         config.cleaning.method = self.clean.unwrap_or(config.cleaning.method);
         config.cleaning.ignore_labels |= self.ignore_labels;
+        let engine = Engine::new(&config);
+        // The flag may have changed a setting that a model depends on.
+        engine.check_models_of(&config)?;
+        Ok(engine)
     }
 }
 
@@ -87,6 +99,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Analyze(command) => command.run(),
         Command::Run(command) => command.run(),
         Command::Check(command) => command.run(),
+        Command::Cohort(command) => command.run(),
+        Command::Train(command) => command.run(),
         Command::User(command) => command.run(),
         Command::Demo(command) => command.run(),
         Command::Replay(command) => command.run(),

@@ -18,7 +18,7 @@ const PRESETS: &[(&str, &str)] = &[
 
 impl Config {
     /// Reads the file, if there is one, and this process's variables. `check_rules` reports what
-    /// only the engine knows: whether each rule's measure exists.
+    /// only the engine knows: whether each rule's measure exists, and each model fits.
     pub fn load(
         path: Option<&Path>,
         check_rules: fn(&Self, &mut Problems),
@@ -36,7 +36,9 @@ impl Config {
                 merge(&mut table, variable_layer(name, value));
             }
         }
-        let config = Self::from_table(table, &mut problems);
+        let mut config = Self::from_table(table, &mut problems);
+        let directory = path.and_then(Path::parent).unwrap_or(Path::new(""));
+        config.models.read_files(directory);
         // An engine cannot be built from bad settings, so the defaults stand in for those.
         let mut sound = Self {
             rules: Default::default(),

@@ -10,6 +10,7 @@ mod families;
 mod input;
 mod listeners;
 mod load;
+mod models;
 mod mqtt;
 mod problems;
 mod prometheus;
@@ -30,6 +31,7 @@ pub use distributions::{Bessel, ChoiWilliams, ForwardBackwardAr, Framing, Stft};
 pub use families::{Families, PacketOrder};
 pub use input::{InputSettings, IntervalUnit, JsonMapping, StampUnit};
 pub use listeners::{EmbeddedBroker, Http};
+pub use models::{ModelSource, Models};
 pub use mqtt::{BrokerUrl, Mqtt, MqttVersion};
 pub use problems::{Problems, nearest_name};
 pub use prometheus::Prometheus;
@@ -60,6 +62,7 @@ pub struct Config {
     pub stages: StageSettings,
     pub levels: Levels,
     pub protocols: Protocols,
+    pub models: Models,
     pub rules: Rules,
     pub alerts: BuiltInAlerts,
 }
@@ -87,6 +90,7 @@ impl Config {
         self.stages.validate(problems);
         self.levels.validate(problems);
         self.protocols.validate(problems);
+        self.models.validate(problems);
         self.rules.validate(problems);
         self.alerts.validate(problems);
         self.measures.validate(self.highest_hz(), problems);

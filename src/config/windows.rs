@@ -87,12 +87,7 @@ impl Windows {
 pub(super) fn validate_sub_bands(sub_bands: &SubBands, problems: &mut Problems) {
     for (name, band) in sub_bands {
         let setting = format!("sub_bands.{name}");
-        let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_';
-        problems.require(
-            (1..=32).contains(&name.len()) && name.chars().all(is_plain),
-            &setting,
-            "the name must be 1 to 32 lower-case letters, digits or underscores",
-        );
+        validate_measure_name(&setting, name, problems);
         problems.require(
             !["vlf", "lf", "hf", "total"].contains(&name.as_str()),
             &setting,
@@ -100,4 +95,14 @@ pub(super) fn validate_sub_bands(sub_bands: &SubBands, problems: &mut Problems) 
         );
         band.validate(&setting, 0.0, problems);
     }
+}
+
+/// A name that users give to a measure becomes a JSON key, a column and a label.
+pub(super) fn validate_measure_name(setting: &str, name: &str, problems: &mut Problems) {
+    let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_';
+    problems.require(
+        (1..=32).contains(&name.len()) && name.chars().all(is_plain),
+        setting,
+        "the name must be 1 to 32 lower-case letters, digits or underscores",
+    );
 }

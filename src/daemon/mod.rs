@@ -123,9 +123,10 @@ impl Daemon {
         self.pipeline.fault().await
     }
 
-    /// Takes the rules, levels and protocols of `config`, and reads the users file again. On an
-    /// error nothing changes.
+    /// Takes the rules, models, levels and protocols of `config`, and reads the users file again.
+    /// On an error nothing changes.
     pub fn reload(&self, config: &Config) -> Result<()> {
+        self.shared.engine().check_models_of(config)?;
         let users_file = self.shared.config.embedded_broker.users_file.as_deref();
         if let (Some(path), Some(_)) = (users_file, self.broker_address) {
             self.users.send_replace(Some(Users::read(path)?));

@@ -2,9 +2,11 @@
 
 mod band_powers;
 mod catalogue;
+mod classifier;
 pub mod dcwt;
 mod family;
 mod figures;
+mod model;
 mod nonlinear;
 mod packets;
 mod quality;
@@ -21,7 +23,9 @@ mod windows;
 mod withheld;
 
 pub use catalogue::{Catalogue, Key, Measure, Unit};
+pub use classifier::{Classifier, Scaling};
 pub use figures::Figures;
+pub use model::{Model, settings_behind};
 pub use quality::{Quality, heart_rate_since};
 pub use readings::{FamilyReadings, Reasons};
 pub use time_frequency::TimedPower;

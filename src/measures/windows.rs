@@ -68,6 +68,13 @@ impl WindowMeasures {
         &self.measures
     }
 
+    /// The length of the window behind one of [`Self::measures`].
+    pub fn window_s_of(&self, position: usize) -> Option<f64> {
+        let families = self.families.iter();
+        let mut lengths_s = families.flat_map(|(family, count)| vec![family.window_s(); *count]);
+        lengths_s.nth(position)
+    }
+
     /// How many seconds of beats before an update are read.
     pub fn history_s(&self) -> f64 {
         self.longest_s.max(self.stage_vlf.window_s()) + LEAD_IN_S

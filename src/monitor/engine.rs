@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use super::models::{self, BoundModel, bind_models};
 use super::rules::{BoundRule, bind_rules};
+use super::sampling::LEAST_FILLED;
 use super::update;
 use crate::beats::Beat;
 use crate::config::{Config, Problems};
 use crate::measures::dcwt::DcwtPlan;
-use crate::measures::{Catalogue, Value, WindowMeasures};
+use crate::measures::{Catalogue, Value, WindowMeasures, Withheld};
 
 #[derive(Clone)]
 pub struct Engine {
@@ -16,16 +18,21 @@ pub struct Engine {
     windows: Arc<WindowMeasures>,
     pub(super) dcwt: Arc<DcwtPlan>,
     pub(super) rules: Vec<BoundRule>,
+    /// One for each of the last measures.
+    pub(super) models: Vec<Option<BoundModel>>,
 }
 
 impl Engine {
-    /// `config` has been validated. A rule on an unknown measure is left out: see [`check_rules`].
+    /// `config` has been validated. A rule on an unknown measure is left out, and a model that
+    /// does not fit gives no score: see [`check_rules`].
     pub fn new(config: &Config) -> Self {
         let windows = WindowMeasures::new(config);
         let mut measures = update::measures();
         measures.extend_from_slice(windows.measures());
+        measures.extend(models::measures(&config.models));
         let catalogue = Catalogue::new(measures);
         Self {
+            models: bind_models(&config.models, config, &catalogue, &mut Problems::default()),
             rules: bind_rules(config, &catalogue, &mut Problems::default()),
             config: config.clone(),
             catalogue,
@@ -34,17 +41,34 @@ impl Engine {
         }
     }
 
-    /// This engine with the settings of `newer` that can change while subjects run.
+    /// Whether the models of `newer` can replace this engine's while subjects run.
+    pub fn check_models_of(&self, newer: &Config) -> Result<(), Problems> {
+        let mut problems = Problems::default();
+        let same_names = newer.models.0.keys().eq(self.config.models.0.keys());
+        problems.require(
+            same_names,
+            "models",
+            "adding or removing one takes a restart",
+        );
+        bind_models(&newer.models, &self.config, &self.catalogue, &mut problems);
+        problems.into_result()
+    }
+
+    /// This engine with the settings of `newer` that can change while subjects run. Its models have
+    /// passed [`Self::check_models_of`].
     pub fn with_rules_of(&self, newer: &Config) -> Self {
         let config = Config {
+            models: newer.models.clone(),
             rules: newer.rules.clone(),
             alerts: newer.alerts.clone(),
             levels: newer.levels.clone(),
             protocols: newer.protocols.clone(),
             ..self.config.clone()
         };
+        let ignored = &mut Problems::default();
         Self {
-            rules: bind_rules(&config, &self.catalogue, &mut Problems::default()),
+            models: bind_models(&config.models, &config, &self.catalogue, ignored),
+            rules: bind_rules(&config, &self.catalogue, ignored),
             config,
             ..self.clone()
         }
@@ -66,7 +90,7 @@ impl Engine {
         &self.dcwt
     }
 
-    /// Completes `readings`, which hold an update's own values, with the window measures.
+    /// Completes `readings`, which hold an update's own values, with the window measures and scores.
     pub(super) fn add_window_readings(
         &self,
         beats: &[Beat],
@@ -74,12 +98,30 @@ impl Engine {
         readings: &mut Vec<Value>,
     ) {
         readings.resize(self.catalogue.measures().len(), Ok(0.0));
+        let (features, scores) = readings.split_at_mut(self.first_score());
         self.windows
-            .sliding(beats, end_s, &mut readings[update::OWN_READINGS..]);
+            .sliding(beats, end_s, &mut features[update::OWN_READINGS..]);
+        let span_s = beats.first().map_or(0.0, |first| end_s - first.start_s());
+        let is_filled = span_s >= LEAST_FILLED * self.config.windows.length.as_secs();
+        for (score, model) in scores.iter_mut().zip(&self.models) {
+            *score = match model {
+                Some(model) if is_filled => model.score(features),
+                Some(_) => Err(Withheld::WarmingUp),
+                None => Err(Withheld::SwitchedOff),
+            };
+        }
+    }
+
+    /// Where the models' scores start among the readings.
+    pub(super) fn first_score(&self) -> usize {
+        update::OWN_READINGS + self.windows.measures().len()
     }
 }
 
-/// Reports each rule whose measure these settings do not publish.
+/// Reports each rule whose measure these settings do not publish, and each model that does
+/// not fit them.
 pub fn check_rules(config: &Config, problems: &mut Problems) {
-    bind_rules(config, Engine::new(config).catalogue(), problems);
+    let catalogue = Engine::new(config).catalogue;
+    bind_models(&config.models, config, &catalogue, problems);
+    bind_rules(config, &catalogue, problems);
 }

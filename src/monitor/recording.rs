@@ -9,7 +9,7 @@ use super::observer::Observer;
 use super::output::Turn;
 use super::report::{object, write_summary};
 use super::update::OWN_READINGS;
-use super::{Alert, Engine, Output, Series, Sink, SubjectId, Trace};
+use super::{Alert, Engine, Output, Series, Sink, Stretch, SubjectId, Trace, median_of};
 use crate::beats::{Beat, Flag, Interval, Placed};
 use crate::config::check_stage_name;
 use crate::measures::stages::{Mark, Stages, Summary};
@@ -249,7 +249,14 @@ impl Analysed {
 impl Engine {
     fn whole_readings(&self, beats: &[Beat]) -> Vec<Value> {
         let mut readings = vec![Err(Withheld::NoStage); self.catalogue().measures().len()];
-        self.windows().whole(beats, &mut readings[OWN_READINGS..]);
+        let first_score = self.first_score();
+        self.windows()
+            .whole(beats, &mut readings[OWN_READINGS..first_score]);
+        // A model knows only windows of the live length.
+        for (position, score) in readings.iter_mut().enumerate().skip(first_score) {
+            let windows = self.live_windows(Stretch::whole(beats), &[position]);
+            *score = windows.map(|windows| median_of(&windows, |values| values[0]));
+        }
         readings
     }
 }

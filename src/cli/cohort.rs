@@ -1,0 +1,140 @@
+//! `hrvd cohort`
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anyhow::{Context, Error, Result, ensure};
+use clap::Args;
+use serde::Serialize;
+
+use super::study::{StudyArgs, print_json, report, write_file};
+use crate::config::ModelSource;
+use crate::monitor::{BoundModel, Engine, MESSAGE_VERSION};
+use crate::report::cohort::page::Page;
+use crate::report::cohort::{files, text};
+use crate::study::{Cohort, Failure, Findings, FittedRule, Question, Roster, Row, RuleMeasure};
+
+#[derive(Args)]
+pub struct CohortCommand {
+    #[command(flatten)]
+    study: StudyArgs,
+    /// The patients' group, to compare with the rest [default: the model's, or the second of two]
+    #[arg(long, value_name = "GROUP")]
+    positive: Option<String>,
+    /// Test only these parameters or families, such as welch,time.sdnn
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    only: Vec<String>,
+    /// Print a rule on this measure for the configuration, instead of the summary
+    #[arg(long, value_name = "MEASURE", requires = "positive")]
+    rule: Option<String>,
+    /// Score each row with this file from `hrvd train`
+    #[arg(long, value_name = "FILE")]
+    model: Option<PathBuf>,
+    /// Print every figure as JSON instead of the summary
+    #[arg(long)]
+    json: bool,
+    /// Write every parameter of every row
+    #[arg(long, value_name = "CSV")]
+    csv: Option<PathBuf>,
+    /// Write the correlation matrix
+    #[arg(long, value_name = "CSV")]
+    correlations: Option<PathBuf>,
+    /// Write a report with plots
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+}
+
+/// What `--json` prints.
+#[derive(Serialize)]
+struct Results<'a> {
+    v: u32,
+    #[serde(flatten)]
+    findings: &'a Findings,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rule: Option<&'a FittedRule>,
+    failed: &'a [Failure],
+    rows: &'a [Row],
+}
+
+impl CohortCommand {
+    pub fn run(self) -> Result<()> {
+        let engine = self.study.cleaning.engine(self.study.config.load()?)?;
+        let model = self.load_model(&engine)?;
+        let manifest = self.study.read_manifest()?;
+        let outputs = [&self.csv, &self.correlations, &self.html];
+        (self.study).check_outputs(
+            outputs.into_iter().flatten(),
+            &manifest,
+            self.model.as_ref(),
+        )?;
+        let choose_positive = |roster: &Roster| {
+            let model = model.as_ref().map(|bound| &*bound.model);
+            Findings::choose_positive(roster, self.positive.as_deref(), model).map_err(Error::msg)
+        };
+        choose_positive(&Roster::of(&manifest.entries))?;
+        let measure = (self.rule.as_ref()).map(|name| RuleMeasure::find(name, &engine, &manifest));
+        let measure = measure.transpose().map_err(Error::msg)?;
+
+        let question = Question {
+            engine: &engine,
+            reading: &self.study.reading,
+            model: model.as_ref(),
+            rule: measure.as_ref(),
+        };
+        let cohort = Cohort::analyse(&manifest, question, self.study.workers());
+        report("skipped", &cohort.failures);
+        ensure!(!cohort.rows.is_empty(), "no recording could be analysed");
+        let positive = choose_positive(&cohort.roster)?;
+        let findings =
+            Findings::of(&cohort, positive, &self.only, engine.config()).map_err(Error::msg)?;
+        let rule = (measure.zip(positive)).map(|(measure, group)| measure.fit(&cohort, group));
+        let rule = rule.transpose().map_err(Error::msg)?;
+
+        let mut failed = [manifest.failures.as_slice(), &cohort.failures].concat();
+        failed.sort_by_key(|failure| failure.row);
+        let results = Results {
+            v: MESSAGE_VERSION.into(),
+            findings: &findings,
+            rule: rule.as_ref(),
+            failed: &failed,
+            rows: &cohort.rows,
+        };
+        self.write_files(&cohort, &results, &engine)?;
+        Ok(self.print(&results)?)
+    }
+
+    fn load_model(&self, engine: &Engine) -> Result<Option<BoundModel>> {
+        let source = self.model.clone().map(ModelSource::read);
+        let bound = source.map(|file| BoundModel::new(&file, engine.config(), engine.catalogue()));
+        bound.transpose().map_err(Error::msg).context("--model")
+    }
+
+    fn write_files(&self, cohort: &Cohort, results: &Results, engine: &Engine) -> Result<()> {
+        if let Some(path) = &self.csv {
+            write_file(path, |out| files::write_rows(cohort, out))?;
+        }
+        if let Some(path) = &self.correlations {
+            write_file(path, |out| files::write_correlations(results.findings, out))?;
+        }
+        if let Some(path) = &self.html {
+            let name = self.study.manifest.file_name().unwrap_or_default();
+            let page = Page {
+                title: &format!("Cohort {}", name.display()),
+                findings: results.findings,
+                failures: results.failed,
+                rule: results.rule,
+                config: engine.config(),
+            };
+            write_file(path, |out| out.write_all(page.to_html().as_bytes()))?;
+        }
+        Ok(())
+    }
+
+    fn print(&self, results: &Results) -> io::Result<()> {
+        match results.rule {
+            _ if self.json => print_json(results),
+            Some(rule) => write!(io::stdout(), "\n{}", text::rule(rule)),
+            None => write!(io::stdout(), "{}", text::summary(results.findings)),
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! `hrvd train`
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anyhow::{Error, Result};
+use clap::Args;
+use serde_json::json;
+
+use super::study::{StudyArgs, print_json, report, write_file};
+use crate::config::Config;
+use crate::monitor::{Engine, MESSAGE_VERSION};
+use crate::report::cohort::{files, text};
+use crate::study::Roster;
+use crate::study::classify::{FeatureSet, Gathered, LEAST_PEOPLE, train};
+
+#[derive(Args)]
+pub struct Train {
+    #[command(flatten)]
+    study: StudyArgs,
+    /// The patients' group, to tell from the rest
+    #[arg(long, value_name = "GROUP")]
+    positive: String,
+    /// Where to write the model
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// The features that the model uses
+    #[arg(long, value_name = "SET", default_value = "combined")]
+    features: FeatureSet,
+    /// Decides who falls in which fold
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Write each window's features and fold
+    #[arg(long, value_name = "CSV")]
+    csv: Option<PathBuf>,
+    /// Print the cross-validated figures as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Train {
+    pub fn run(self) -> Result<()> {
+        let engine = self.engine()?;
+        let manifest = self.study.read_manifest()?;
+        let outputs = self.csv.iter().chain([&self.out]);
+        self.study.check_outputs(outputs, &manifest, None)?;
+        let listed = Roster::of(&manifest.entries);
+        (listed.positive(&self.positive, LEAST_PEOPLE)).map_err(Error::msg)?;
+
+        let (workers, reader) = (self.study.workers(), (&engine, &self.study.reading));
+        let gathered = Gathered::read(&manifest.entries, self.features, reader, workers)
+            .map_err(Error::msg)?;
+        report("skipped", &gathered.failures);
+        report("left out", &gathered.left_out);
+        let failed = [manifest.failures.as_slice(), &gathered.failures].concat();
+        let dataset = (gathered.into_dataset(&self.positive, self.seed)).map_err(Error::msg)?;
+        if let Some(path) = &self.csv {
+            write_file(path, |out| files::write_features(&dataset, out))?;
+        }
+
+        let (model, training) = train(&dataset, engine.config(), workers);
+        write_file(&self.out, |out| writeln!(out, "{:#}", model.to_json()))?;
+        if self.json {
+            print_json(&json!({"v": MESSAGE_VERSION, "model": training, "failed": failed}))?;
+        } else {
+            write!(io::stdout(), "{}", text::training(&training))?;
+            writeln!(io::stdout(), "Wrote {}.", self.out.display())?;
+        }
+        Ok(())
+    }
+
+    /// The configuration may name the very model that is to be made, or made again for new
+    /// settings, so its models and rules are not looked at.
+    fn engine(&self) -> Result<Engine> {
+        let mut config = Config::load(self.study.config.config.as_deref(), |_, _| {})?;
+        config.models.0.clear();
+        self.study.cleaning.engine(config)
+    }
+}

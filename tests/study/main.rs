@@ -1,0 +1,13 @@
+//! `hrvd cohort` and `hrvd train`, and models in the daemon.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod classifier;
+mod cohort;
+mod folder;
+mod independent;
+mod manifest;
+mod models;
+mod rules;
+mod statistics;
