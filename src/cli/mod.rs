@@ -3,6 +3,7 @@
 mod analyze;
 mod broker;
 mod check;
+mod cluster;
 mod cohort;
 mod completions;
 mod demo;
@@ -50,6 +51,8 @@ enum Command {
     Cohort(cohort::CohortCommand),
     /// Train a classifier on groups of recordings
     Train(train::Train),
+    /// Move wards into a cluster, or retire one
+    Cluster(cluster::Cluster),
     /// Manage the users of the embedded broker
     User(user::User),
     /// Print a completion script for a shell
@@ -101,6 +104,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Check(command) => command.run(),
         Command::Cohort(command) => command.run(),
         Command::Train(command) => command.run(),
+        Command::Cluster(command) => command.run(),
         Command::User(command) => command.run(),
         Command::Demo(command) => command.run(),
         Command::Replay(command) => command.run(),

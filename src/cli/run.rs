@@ -7,6 +7,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use clap::Args;
 
 use super::ConfigArg;
+use super::cluster::ClusterArgs;
 use crate::config::Config;
 use crate::daemon;
 
@@ -30,6 +31,8 @@ pub struct Run {
     /// Where the state is kept [default: systemd's StateDirectory, or ./hrvd-state]
     #[arg(long, env = "HRVD_STATE_DIR", value_name = "DIR")]
     state_dir: Option<PathBuf>,
+    #[command(flatten)]
+    cluster: ClusterArgs,
     /// This daemon's name, in its status topic and client ids [default: main]
     #[arg(long, env = "HRVD_INSTANCE", value_name = "NAME")]
     instance: Option<String>,
@@ -78,6 +81,7 @@ impl Run {
         if let Some(instance) = &self.instance {
             config.daemon.instance.clone_from(instance);
         }
+        self.cluster.apply_to(&mut config)?;
         Ok(config)
     }
 }

@@ -3,6 +3,7 @@
 mod alerts;
 mod bands;
 mod cleaning;
+mod cluster;
 mod daemon;
 mod dcwt;
 mod distributions;
@@ -25,6 +26,7 @@ use serde::{Deserialize, Serialize};
 pub use alerts::{BuiltInAlert, BuiltInAlerts};
 pub use bands::{Band, Bands};
 pub use cleaning::{AverageFilter, CleanMethod, Cleaning};
+pub use cluster::{Cluster, NatsLogin};
 pub use daemon::{Daemon, Log, LogFormat, LogLevel};
 pub use dcwt::DcwtSettings;
 pub use distributions::{Bessel, ChoiWilliams, ForwardBackwardAr, Framing, Stft};
@@ -48,6 +50,7 @@ pub struct Config {
     pub daemon: Daemon,
     pub mqtt: Mqtt,
     pub embedded_broker: EmbeddedBroker,
+    pub cluster: Cluster,
     pub http: Http,
     pub prometheus: Prometheus,
     pub log: Log,
@@ -79,6 +82,7 @@ impl Config {
         self.daemon.validate(problems);
         self.mqtt.validate(problems);
         self.embedded_broker.validate(problems);
+        self.cluster.validate(problems);
         self.http.validate(problems);
         self.cleaning.validate(problems);
         self.input.validate(problems);

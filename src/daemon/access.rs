@@ -7,6 +7,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use tokio_rustls::TlsAcceptor;
 
+use super::cluster::NatsAccess;
 use super::embedded::Users;
 use crate::config::{Config, Problems};
 use crate::mqtt::{Endpoint, credentials};
@@ -16,6 +17,7 @@ const SHORTEST_TOKEN_BYTES: usize = 16;
 
 pub struct Access {
     pub broker: BrokerAccess,
+    pub nats: Option<NatsAccess>,
     pub http_tls: Option<TlsAcceptor>,
     pub http_token: Option<String>,
 }
@@ -40,6 +42,7 @@ impl Access {
             }
             None => Some(embedded(config, &mut problems)),
         };
+        let nats = cluster(config, &mut problems);
         let http = &config.http;
         let http_tls = server_tls("http", &http.cert_file, &http.key_file, &mut problems);
         let token = http.token_file.as_deref().map(credentials::read_secret);
@@ -54,6 +57,7 @@ impl Access {
         }
         problems.into_result().map(|()| Self {
             broker: broker.expect("its absence is among the problems"),
+            nats,
             http_tls,
             http_token,
         })
@@ -70,6 +74,30 @@ fn embedded(config: &Config, problems: &mut Problems) -> BrokerAccess {
         users: note("embedded_broker.users_file", users, problems),
         tls: server_tls(table, &settings.cert_file, &settings.key_file, problems),
     }
+}
+
+fn cluster(config: &Config, problems: &mut Problems) -> Option<NatsAccess> {
+    let settings = &config.cluster;
+    settings.validate(problems);
+    problems.require(
+        settings.is_enabled() != settings.wards.is_empty(),
+        "cluster",
+        "--cluster and --wards (or cluster.servers and cluster.wards) must be set together",
+    );
+    if !settings.is_enabled() {
+        return None;
+    }
+    problems.require(
+        config.mqtt.broker.is_some(),
+        "cluster",
+        "needs an outside MQTT broker that all instances share; set --broker",
+    );
+    problems.require(
+        config.mqtt.client_id.is_none(),
+        "mqtt.client_id",
+        "cannot be set in a cluster, where the client ids belong to the wards",
+    );
+    note("cluster", Some(NatsAccess::new(settings)), problems)
 }
 
 pub fn is_loopback(address: SocketAddr) -> bool {

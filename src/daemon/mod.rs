@@ -1,6 +1,7 @@
 //! The engine behind MQTT and HTTP, with its state on disk.
 
 mod access;
+pub mod cluster;
 mod embedded;
 mod exporter;
 mod http;
@@ -16,6 +17,7 @@ mod task;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::Result;
 use tokio::sync::watch;
@@ -29,6 +31,7 @@ pub use task::Task;
 use crate::config::{Config, Problems};
 use crate::mqtt::Endpoint;
 use access::{Access, BrokerAccess};
+use cluster::Cluster;
 use outside::Route;
 use pipeline::Pipeline;
 use port::Port;
@@ -37,12 +40,19 @@ use port::Port;
 /// [`Self::stop`].
 pub struct Daemon {
     shared: Arc<Shared>,
-    pipeline: Pipeline,
-    presence: Option<Task>,
+    work: Work,
     http: Task,
     users: watch::Sender<Option<Users>>,
     http_address: SocketAddr,
     broker_address: Option<SocketAddr>,
+}
+
+enum Work {
+    Alone {
+        pipeline: Pipeline,
+        presence: Option<Task>,
+    },
+    InCluster(Cluster),
 }
 
 enum Broker {
@@ -72,32 +82,19 @@ impl Daemon {
         let (http_address, http_has_tls) = (http_port.address(), http_port.has_tls());
         let shared = Arc::new(Shared::new(config));
         let http = http::serve(&shared, http_port, access.http_token);
-        let mut pipeline = recover(&shared).await?;
-        log_port("http", http_address, http_has_tls);
         let users = watch::Sender::new(users);
-        let (link, presence, broker_address) = match broker {
-            Broker::Embedded(port) => {
-                let address = port.address();
-                log_port("mqtt", address, port.has_tls());
-                let link = embedded::link(pipeline.hub(), port, users.subscribe()).await;
-                (link, None, Some(address))
-            }
-            Broker::Outside(endpoint) => {
-                let presence = outside::announce(&shared, endpoint.clone());
-                let route = Route {
-                    endpoint,
-                    client_id: outside::client_id(&shared.config),
-                    filters: shared.topics.input_filters(None),
-                };
-                (outside::link(pipeline.hub(), route), Some(presence), None)
-            }
+        let (work, broker_address) = match (broker, access.nats) {
+            (Broker::Outside(endpoint), Some(nats)) => (
+                Work::InCluster(Cluster::start(&shared, nats, endpoint)),
+                None,
+            ),
+            (broker, _) => start_alone(&shared, broker, &users).await?,
         };
-        pipeline.attach(link);
+        log_port("http", http_address, http_has_tls);
         shared.set_started(true);
         Ok(Self {
             shared,
-            pipeline,
-            presence,
+            work,
             http,
             users,
             http_address,
@@ -120,7 +117,10 @@ impl Daemon {
 
     /// Resolves, with the reason, if the daemon cannot go on.
     pub async fn fault(&self) -> String {
-        self.pipeline.fault().await
+        match &self.work {
+            Work::Alone { pipeline, .. } => pipeline.fault().await,
+            Work::InCluster(cluster) => cluster.fault().await,
+        }
     }
 
     /// Takes the rules, models, levels and protocols of `config`, and reads the users file again.
@@ -141,13 +141,48 @@ impl Daemon {
     pub async fn stop(self) {
         tracing::info!("stopping");
         self.shared.set_started(false);
-        self.pipeline.stop().await;
-        if let Some(presence) = self.presence {
-            presence.stop().await;
+        match self.work {
+            Work::Alone { pipeline, presence } => {
+                pipeline.stop().await;
+                if let Some(presence) = presence {
+                    presence.stop().await;
+                }
+            }
+            Work::InCluster(cluster) => cluster.stop().await,
         }
         self.http.stop().await;
         tracing::info!("stopped");
     }
+}
+
+/// Also gives the embedded broker's address.
+async fn start_alone(
+    shared: &Arc<Shared>,
+    broker: Broker,
+    users: &watch::Sender<Option<Users>>,
+) -> Result<(Work, Option<SocketAddr>)> {
+    let mut pipeline = recover(shared).await?;
+    let (link, presence, broker_address) = match broker {
+        Broker::Embedded(port) => {
+            let address = port.address();
+            log_port("mqtt", address, port.has_tls());
+            let link = embedded::link(pipeline.hub(), port, users.subscribe()).await;
+            (link, None, Some(address))
+        }
+        Broker::Outside(endpoint) => {
+            let presence = outside::announce(shared, endpoint.clone());
+            let route = Route {
+                endpoint,
+                client_id: outside::client_id(&shared.config),
+                filters: shared.topics.input_filters(None),
+                permit: None,
+                batch_delay: Duration::ZERO,
+            };
+            (outside::link(pipeline.hub(), route), Some(presence), None)
+        }
+    };
+    pipeline.attach(link);
+    Ok((Work::Alone { pipeline, presence }, broker_address))
 }
 
 async fn recover(shared: &Arc<Shared>) -> Result<Pipeline> {
@@ -155,10 +190,7 @@ async fn recover(shared: &Arc<Shared>) -> Result<Pipeline> {
     let directory = state_directory(&shared.config);
     let state_dir = directory.display().to_string();
     let store = tokio::task::spawn_blocking(move || store::open_directory(&directory)).await??;
-    let workers = match shared.config.daemon.workers {
-        0 => std::thread::available_parallelism().map_or(1, usize::from),
-        count => count,
-    };
+    let workers = worker_count(&shared.config);
     let pipeline = Pipeline::start(Arc::clone(shared), store, workers).await?;
     let subjects: u64 = shared
         .subjects
@@ -174,6 +206,13 @@ async fn recover(shared: &Arc<Shared>) -> Result<Pipeline> {
         "hrvd has started; it is a research aid, not a medical device"
     );
     Ok(pipeline)
+}
+
+fn worker_count(config: &Config) -> usize {
+    match config.daemon.workers {
+        0 => std::thread::available_parallelism().map_or(1, usize::from),
+        count => count,
+    }
 }
 
 /// The setting, or else systemd's `StateDirectory=`, or else `./hrvd-state`.

@@ -90,8 +90,11 @@ async fn feed_watchdog(shared: &Shared) {
     let Some(limit) = sd_notify::watchdog_enabled() else {
         return;
     };
-    while shared.subjects.pulse().await.is_ok() {
-        notify(&[NotifyState::Watchdog]);
+    loop {
+        // A pulse fails when a ward is handed over in the middle of it.
+        if shared.subjects.pulse().await.is_ok() {
+            notify(&[NotifyState::Watchdog]);
+        }
         tokio::time::sleep(limit / 4).await;
     }
 }

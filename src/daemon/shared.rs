@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::RwLock;
 
+use super::cluster::Board;
 use super::exporter::Stats;
 use super::pipeline::Subjects;
 use crate::config::Config;
@@ -20,7 +21,9 @@ pub struct Shared {
     pub topics: Topics,
     pub stats: Stats,
     pub subjects: Subjects,
+    pub cluster: Option<Arc<Board>>,
     engine: RwLock<Arc<Engine>>,
+    reaches_broker: AtomicBool,
     started: AtomicBool,
 }
 
@@ -30,6 +33,8 @@ impl Shared {
             topics: Topics::new(&config.mqtt.prefix),
             stats: Stats::default(),
             subjects: Subjects::default(),
+            cluster: (config.cluster.is_enabled()).then(|| Arc::new(Board::new(&config))),
+            reaches_broker: AtomicBool::new(false),
             engine: RwLock::new(Arc::new(Engine::new(&config))),
             started: AtomicBool::new(false),
             config,
@@ -54,14 +59,32 @@ impl Shared {
         self.started.store(started, Ordering::Release);
     }
 
+    /// Whether the status topic's connection to an outside broker is up.
+    pub fn reaches_broker(&self) -> bool {
+        self.reaches_broker.load(Ordering::Acquire)
+    }
+
+    pub(super) fn set_reaches_broker(&self, reaches: bool) {
+        self.reaches_broker.store(reaches, Ordering::Release);
+    }
+
+    /// Whether the broker is reached by every pipeline, of which a cluster's instance may have none.
+    pub fn is_connected(&self) -> bool {
+        let conditions = self.subjects.conditions();
+        conditions.iter().all(|condition| condition.connected)
+            && (self.cluster.is_none() || self.reaches_broker())
+    }
+
     /// Whether beats are being taken, and why not.
     pub fn readiness(&self) -> Result<(), &'static str> {
         let conditions = self.subjects.conditions();
         if !self.has_started() {
             Err("starting or stopping")
+        } else if let Some(Err(why)) = self.cluster.as_ref().map(|board| board.readiness()) {
+            Err(why)
         } else if !conditions.iter().all(|condition| condition.store_writable) {
             Err("the store cannot be written")
-        } else if !conditions.iter().all(|condition| condition.connected) {
+        } else if !self.is_connected() {
             Err("not connected to the broker")
         } else {
             Ok(())

@@ -32,7 +32,11 @@ const LEVEL: Metric = metric(
 
 pub async fn render(shared: &Shared) -> anyhow::Result<Body> {
     read_pipelines(shared);
-    let mut head = TextEncoder::new().encode_to_string(&shared.stats.registry.gather())?;
+    let mut families = shared.stats.registry.gather();
+    if let Some(board) = &shared.cluster {
+        families.extend(board.gather()?);
+    }
+    let mut head = TextEncoder::new().encode_to_string(&families)?;
     let engine = shared.engine();
     let layout = Arc::new(Layout::of(engine.catalogue()));
     let mut gathered = Samples::default();
@@ -78,7 +82,9 @@ fn read_pipelines(shared: &Shared) {
     let most = |value: fn(&Condition) -> f64| conditions.iter().map(value).fold(0.0, f64::max);
     stats.ready.set(shared.readiness().is_ok().into());
     let started = i64::from(shared.has_started());
-    stats.broker_connected.set(started * all(|c| c.connected));
+    stats
+        .broker_connected
+        .set(started * i64::from(shared.is_connected()));
     stats.store_writable.set(all(|c| c.store_writable));
     stats.thinning.set(1 - all(|c| !c.thinning));
     stats.store_size.set(sum(|c| c.store_bytes));

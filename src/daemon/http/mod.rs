@@ -32,6 +32,7 @@ pub(super) fn serve(shared: &Arc<Shared>, port: Port, token: Option<String>) -> 
         .route("/metrics", get(metrics))
         .route("/api/subjects", get(subjects))
         .route("/api/alerts", get(alerts::list))
+        .route("/api/cluster", get(cluster))
         .layer(axum::middleware::from_fn_with_state(guard, guard::admit))
         // Routes above the guard are behind it. These two are for probes, and tell nothing of anyone.
         .route("/healthz", get(async || "ok\n"))
@@ -74,6 +75,13 @@ async fn metrics(State(shared): State<Arc<Shared>>) -> Response {
     match exporter::render(&shared).await {
         Ok(text) => ([(header::CONTENT_TYPE, exporter::CONTENT_TYPE)], text).into_response(),
         Err(error) => (StatusCode::SERVICE_UNAVAILABLE, format!("{error}\n")).into_response(),
+    }
+}
+
+async fn cluster(State(shared): State<Arc<Shared>>) -> Response {
+    match &shared.cluster {
+        Some(board) => axum::Json(board.overview()).into_response(),
+        None => (StatusCode::NOT_FOUND, "this daemon is in no cluster\n").into_response(),
     }
 }
 

@@ -6,9 +6,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use futures_util::FutureExt;
+use futures_util::future::OptionFuture;
+use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
-use super::Dialler;
+use super::{Dialler, Route};
 use crate::daemon::now_unix_ms;
 use crate::daemon::pipeline::{Arrival, Durable, Entry, Hub};
 use crate::mqtt::{Connection, Event};
@@ -18,12 +20,14 @@ use crate::mqtt::{Connection, Event};
 const LINGER_STEP: Duration = Duration::from_millis(2);
 const LINGER_STEPS: usize = 8;
 const AMPLE_BATCH: usize = 256;
+/// This many at once may have filled the broker's window, and so wait for no `batch_delay`.
+const BURST: usize = 8;
 const QUEUE_POLL: Duration = Duration::from_millis(10);
 
 pub(super) async fn run(
     hub: Arc<Hub>,
     mut dialler: Dialler,
-    filters: Vec<String>,
+    route: Route,
     stop: CancellationToken,
 ) {
     while let Some(mut connection) = dialler.connect(&stop).await {
@@ -34,8 +38,12 @@ pub(super) async fn run(
             entries: Vec::new(),
             packet_ids: Vec::new(),
             unacknowledged: VecDeque::new(),
+            batch_delay: route.batch_delay,
+            held_until: None,
         };
-        let outcome = intake.serve(&filters, &stop).await;
+        let outcome = intake.serve(&route.filters, &stop).await;
+        // Even if the connection has just failed: QoS 0 messages will not come again.
+        intake.submit();
         hub.set_intake_connected(false);
         dialler.hang_up(connection, outcome).await;
     }
@@ -49,6 +57,9 @@ struct Intake<'a> {
     entries: Vec<Entry>,
     packet_ids: Vec<u16>,
     unacknowledged: VecDeque<(Durable, Vec<u16>)>,
+    batch_delay: Duration,
+    /// Set while a small batch waits. Nothing is read meanwhile, so that the rest comes at once.
+    held_until: Option<Instant>,
 }
 
 impl Intake<'_> {
@@ -56,15 +67,19 @@ impl Intake<'_> {
         self.connection.subscribe(filters)?;
         loop {
             let has_room = self.hub.queue_fill() < 1.0;
-            self.connection.set_reading(has_room);
+            self.connection
+                .set_reading(has_room && self.held_until.is_none());
+            let release = self.held_until.map(sleep_until);
             tokio::select! {
                 biased;
                 () = stop.cancelled() => break,
                 Some(durable) = oldest(&mut self.unacknowledged) => self.acknowledge(durable)?,
                 events = self.connection.exchange() => self.take_batch(events?).await?,
+                Some(()) = OptionFuture::from(release) => self.release_batch()?,
                 () = tokio::time::sleep(QUEUE_POLL), if !has_room => {}
             }
         }
+        self.submit();
         while let Some(durable) = oldest(&mut self.unacknowledged).await {
             if self.acknowledge(durable).is_err() {
                 break;
@@ -82,25 +97,44 @@ impl Intake<'_> {
 
     async fn take_batch(&mut self, events: Vec<Event>) -> Result<()> {
         let mut more_came = self.take(events);
-        let mut outcome = Ok(());
         for _ in 0..LINGER_STEPS {
             let weight: usize = self.entries.iter().map(Entry::weight).sum();
             if !more_came || weight >= 2 * AMPLE_BATCH {
                 break;
             }
             tokio::time::sleep(LINGER_STEP).await;
-            match self.connection.exchange().now_or_never().transpose() {
-                Ok(events) => more_came = self.take(events.unwrap_or_default()),
-                Err(error) => (outcome, more_came) = (Err(error), false),
+            more_came = self.take_waiting()?;
+            if !self.batch_delay.is_zero() && self.packet_ids.len().max(self.entries.len()) < BURST
+            {
+                self.held_until = Some(Instant::now() + self.batch_delay);
+                break;
             }
         }
-        // Even if the connection has just failed: QoS 0 messages will not come again.
+        if self.held_until.is_none() {
+            self.submit();
+        }
+        Ok(())
+    }
+
+    fn release_batch(&mut self) -> Result<()> {
+        self.held_until = None;
+        self.connection.set_reading(true);
+        self.take_waiting()?;
+        self.submit();
+        Ok(())
+    }
+
+    fn take_waiting(&mut self) -> Result<bool> {
+        let events = self.connection.exchange().now_or_never().transpose()?;
+        Ok(self.take(events.unwrap_or_default()))
+    }
+
+    fn submit(&mut self) {
         if !self.entries.is_empty() || !self.packet_ids.is_empty() {
             let durable = self.hub.submit(std::mem::take(&mut self.entries));
             let packet_ids = std::mem::take(&mut self.packet_ids);
             self.unacknowledged.push_back((durable, packet_ids));
         }
-        outcome
     }
 
     /// Whether there was a message among the events.

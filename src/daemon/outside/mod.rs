@@ -6,6 +6,7 @@
 
 mod intake;
 mod output;
+mod permit;
 mod presence;
 
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use tokio_util::sync::CancellationToken;
 
+pub use permit::{Grant, Permit};
 pub use presence::announce;
 
 use super::pipeline::{Hub, Link};
@@ -31,6 +33,10 @@ pub struct Route {
     /// The stem of the client ids. Whoever next connects with it takes over the broker's queue.
     pub client_id: String,
     pub filters: Vec<String>,
+    /// Needed if other daemons use the same client ids.
+    pub permit: Option<Permit>,
+    /// How long a few messages wait for more, where a commit costs much.
+    pub batch_delay: Duration,
 }
 
 /// The stem of this instance's client ids.
@@ -47,11 +53,14 @@ pub fn link(hub: &Arc<Hub>, route: Route) -> Link {
             largest_payload_bytes: hub.shared.config.input.max_message_bytes,
             ..Session::clean(format!("{}-{role}", route.client_id))
         };
-        Dialler::new(&hub.shared, route.endpoint.clone(), session)
+        Dialler {
+            permit: route.permit.clone(),
+            ..Dialler::new(&hub.shared, route.endpoint.clone(), session)
+        }
     };
     let (inward, outward) = (dialler("in"), dialler("out"));
     Link {
-        intake: Task::spawn(|stop| intake::run(Arc::clone(hub), inward, route.filters, stop)),
+        intake: Task::spawn(|stop| intake::run(Arc::clone(hub), inward, route, stop)),
         output: Task::spawn(|stop| output::run(Arc::clone(hub), outward, stop)),
     }
 }
@@ -61,6 +70,7 @@ struct Dialler {
     shared: Arc<Shared>,
     endpoint: Endpoint,
     session: Session,
+    permit: Option<Permit>,
     backoff: Backoff,
     connected_at: Option<Instant>,
     last_warning: Option<(String, Instant)>,
@@ -72,6 +82,7 @@ impl Dialler {
             shared: Arc::clone(shared),
             endpoint,
             session,
+            permit: None,
             backoff: Backoff::default(),
             connected_at: None,
             last_warning: None,
@@ -85,7 +96,12 @@ impl Dialler {
                 if self.last_warning.is_some() {
                     tokio::time::sleep(self.backoff.next_delay()).await;
                 }
+                if let Some(permit) = &mut self.permit {
+                    permit.wait().await;
+                }
                 match self.endpoint.connect(&self.session).await {
+                    // The process stood still on the way, so the session may be another's by now.
+                    Ok(_) if self.permit.as_ref().is_some_and(|p| !p.is_valid()) => {}
                     Ok(connection) => {
                         self.connected_at = Some(Instant::now());
                         return connection;
@@ -107,6 +123,7 @@ impl Dialler {
 
     fn note_failure(&mut self, error: &anyhow::Error) {
         self.shared.stats.broker_failures.inc();
+        self.permit.iter_mut().for_each(Permit::doubt);
         let was_steady = (self.connected_at.take()).is_some_and(|at| at.elapsed() >= STEADY);
         if was_steady {
             self.backoff.reset();

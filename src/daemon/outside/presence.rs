@@ -21,7 +21,9 @@ pub fn announce(shared: &Arc<Shared>, endpoint: Endpoint) -> Task {
     let mut dialler = Dialler::new(shared, endpoint, session);
     Task::spawn(|stop| async move {
         while let Some(mut connection) = dialler.connect(&stop).await {
+            dialler.shared.set_reaches_broker(true);
             let outcome = serve(&dialler.shared, &mut connection, &topic, &stop).await;
+            dialler.shared.set_reaches_broker(false);
             dialler.hang_up(connection, outcome).await;
         }
     })

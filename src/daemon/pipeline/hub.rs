@@ -137,7 +137,7 @@ impl Hub {
         }
     }
 
-    pub(super) fn condition(&self) -> Condition {
+    pub fn condition(&self) -> Condition {
         let vitals = &self.vitals;
         let lag_ms = self.lag_ms.iter().map(|lag| lag.load(Relaxed)).max();
         Condition {

@@ -9,7 +9,7 @@ mod sqlite;
 use anyhow::Result;
 use bytes::Bytes;
 
-pub use sqlite::open_directory;
+pub use sqlite::{exists_in, open_directory};
 
 use crate::monitor::SubjectId;
 

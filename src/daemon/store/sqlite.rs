@@ -35,6 +35,10 @@ struct SqliteArchive {
     _lock: Arc<File>,
 }
 
+pub fn exists_in(directory: &Path) -> bool {
+    directory.join(ARCHIVE_FILE).exists()
+}
+
 /// Opens the store, or creates it. One that is newer, damaged or in use is refused unchanged.
 pub fn open_directory(directory: &Path) -> Result<Store> {
     let lock = Arc::new(lock(directory)?);

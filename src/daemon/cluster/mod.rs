@@ -1,0 +1,92 @@
+//! Several daemons that share the wards, with their state in NATS JetStream.
+//!
+//! Each ward that this instance owns is a pipeline of its own. A lease says who *should* own a
+//! ward, and may be wrong. What keeps the data right is the fence in [`log`].
+
+mod archive;
+mod board;
+mod frames;
+mod journal;
+mod leases;
+mod log;
+mod login;
+mod membership;
+mod migrate;
+mod nats;
+mod plan;
+mod steward;
+mod strays;
+mod tenures;
+mod ward;
+
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+pub use board::{Board, Overview};
+pub use login::NatsAccess;
+pub use migrate::{import, prepare, retire};
+
+use super::{Shared, Task};
+use crate::mqtt::Endpoint;
+use steward::Steward;
+
+/// This instance's part in the cluster.
+pub struct Cluster {
+    steward: Task,
+    fault: watch::Receiver<Option<String>>,
+}
+
+/// What each ward needs to run.
+#[derive(Clone)]
+struct Site {
+    shared: Arc<Shared>,
+    board: Arc<Board>,
+    nats: nats::Nats,
+    broker: Endpoint,
+}
+
+impl Cluster {
+    /// Joins in the background; [`Shared::ready`] waits for this instance's share of the wards.
+    pub fn start(shared: &Arc<Shared>, access: NatsAccess, broker: Endpoint) -> Self {
+        let shared = Arc::clone(shared);
+        let board = Arc::clone(
+            shared
+                .cluster
+                .as_ref()
+                .expect("the settings name a cluster"),
+        );
+        tracing::info!(
+            version = env!("CARGO_PKG_VERSION"),
+            cluster = %shared.config.cluster.servers,
+            "hrvd has started; it is a research aid, not a medical device"
+        );
+        let (report, fault) = watch::channel(None);
+        let steward = Task::spawn(|stop| async move {
+            let Some(nats) = stop.run_until_cancelled(access.connect_patiently()).await else {
+                return;
+            };
+            let site = Site {
+                shared,
+                board,
+                nats,
+                broker,
+            };
+            report.send_replace(Steward::new(site).run(&stop).await.err());
+        });
+        Self { steward, fault }
+    }
+
+    /// Resolves, with the reason, if this instance cannot be part of the cluster.
+    pub async fn fault(&self) -> String {
+        let mut faults = self.fault.clone();
+        let fault = faults.wait_for(Option::is_some).await;
+        let why = fault.ok().and_then(|why| why.clone());
+        why.unwrap_or_else(|| "the cluster's task stopped because of a bug".to_owned())
+    }
+
+    /// Hands every ward over, and leaves.
+    pub async fn stop(self) {
+        self.steward.stop().await;
+    }
+}
