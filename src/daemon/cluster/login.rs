@@ -6,7 +6,9 @@ use anyhow::{Context, Result};
 use async_nats::{ConnectOptions, Event};
 
 use super::nats::Nats;
+use super::ward;
 use crate::config::{self, NatsLogin};
+use crate::daemon::store::Store;
 use crate::mqtt::{Backoff, credentials};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -61,6 +63,11 @@ impl NatsAccess {
         let connected = self.options.clone().connect(&servers.addresses).await;
         let client = connected.with_context(|| format!("cannot connect to NATS at {servers}"))?;
         Ok(Nats::new(client, &self.settings))
+    }
+
+    /// A ward's store, taken from whoever has it without a look at the leases.
+    pub async fn take_store(&self, ward: &str) -> Result<Store> {
+        Ok(ward::open_store(&self.connect().await?, ward).await?)
     }
 
     pub(super) async fn connect_patiently(&self) -> Nats {

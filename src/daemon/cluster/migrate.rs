@@ -8,7 +8,6 @@ use anyhow::{Context, Result, bail, ensure};
 use tokio::task::block_in_place;
 
 use super::leases::Leases;
-use super::nats::Nats;
 use super::{NatsAccess, ward};
 use crate::config::Config;
 use crate::daemon::Shared;
@@ -16,13 +15,13 @@ use crate::daemon::pipeline::{Entry, Pipeline};
 use crate::daemon::store::{self, Changes, Store};
 use crate::mqtt::{Endpoint, Event, Session, Topics};
 
-async fn connect(config: &Config) -> Result<(Nats, Leases)> {
+async fn connect(config: &Config) -> Result<(NatsAccess, Leases)> {
     ensure!(
         config.cluster.is_enabled(),
         "name the NATS servers with --cluster or cluster.servers"
     );
-    let nats = NatsAccess::new(&config.cluster)?.connect().await?;
-    let mut leases = Leases::open(&nats).await?;
+    let nats = NatsAccess::new(&config.cluster)?;
+    let mut leases = Leases::open(&nats.connect().await?).await?;
     // A member that was killed keeps its key until another has watched it stand still.
     if leases.members().next().is_some() {
         let lease = config.cluster.lease.duration();
@@ -84,7 +83,7 @@ pub async fn import(config: &Config, directory: &Path) -> Result<BTreeMap<String
     (wards.keys()).try_for_each(|ward| require_unlisted(&leases, ward))?;
     let mut missing = Vec::new();
     for (ward, changes) in &wards {
-        let mut target = ward::open_store(&nats, ward).await?;
+        let mut target = nats.take_store(ward).await?;
         if !is_imported(&mut target, changes).with_context(|| format!("the ward {ward:?}"))? {
             missing.push((target, changes));
         }
