@@ -14,6 +14,7 @@ use super::ConfigArg;
 use super::broker::reachable;
 use crate::client::{printable, status};
 use crate::config::Http;
+use crate::daemon::cluster::Overview;
 use crate::monitor::Alert;
 use crate::mqtt::credentials;
 
@@ -50,6 +51,12 @@ impl Status {
             status::table(&subjects, &alerts)
         };
         write!(std::io::stdout(), "{text}")?;
+        if let Some(mut cluster) = api.get::<Option<Overview>>("/api/cluster")? {
+            let is_wanted = |name: &String| self.ward.as_ref().is_none_or(|ward| ward == name);
+            cluster.wards.retain(|name, _| is_wanted(name));
+            cluster.unlisted_wards.retain(is_wanted);
+            write!(std::io::stdout(), "\n{}", owners(&cluster))?;
+        }
         if let Err(error) = api.text("/readyz") {
             bail!("the daemon is not taking beats: {error:#}");
         }
@@ -83,6 +90,34 @@ impl Status {
             token: token_file.map(credentials::read_secret).transpose()?,
         })
     }
+}
+
+fn owners(cluster: &Overview) -> String {
+    let instance = &cluster.instance;
+    let mut lines = vec![format!(
+        "That is instance {instance} of a cluster; each shows only its own subjects."
+    )];
+    let mut add = |label: &str, is_its: &dyn Fn(Option<&String>) -> bool| {
+        let wards = (cluster.wards.iter()).filter(|(_, owner)| is_its(owner.as_ref()));
+        let wards = Vec::from_iter(wards.map(|(ward, _)| ward.as_str())).join(", ");
+        let wards = if wards.is_empty() { "-" } else { &wards };
+        lines.push(format!("{label}: {wards}"));
+    };
+    for name in &cluster.instances {
+        add(&format!("Owned by {name}"), &|owner| owner == Some(name));
+    }
+    if cluster.wards.values().any(Option::is_none) {
+        let label = match cluster.connected {
+            true => "WITHOUT AN OWNER",
+            false => "OWNER UNKNOWN, since this instance has no lease",
+        };
+        add(label, &|owner| owner.is_none());
+    }
+    if !cluster.unlisted_wards.is_empty() {
+        let wards = cluster.unlisted_wards.join(", ");
+        lines.push(format!("SENDING BEATS BUT NOT LISTED: {wards}"));
+    }
+    lines.iter().map(|line| printable(line) + "\n").collect()
 }
 
 fn tls(ca_file: Option<&Path>) -> Result<TlsConfig> {

@@ -44,6 +44,10 @@ fn wards_without_an_owner_and_unlisted_ones_are_visible() {
     assert_eq!(a.metric(r#"hrvd_cluster_ward_owned{ward="only-b"}"#), 0.0);
     assert_eq!(a.metric(r#"hrvd_cluster_ward_owned{ward="both"}"#), 1.0);
     assert_eq!(a.status("/readyz"), Some(200));
+    let status = run_ok(hrvd().args(["status", "--http", &a.http_address()]));
+    let owners = "Owned by a: both, only-a\nWITHOUT AN OWNER: b2, only-b\n\
+                  SENDING BEATS BUT NOT LISTED: ty\"po";
+    assert!(status.contains(owners), "{status}");
     run_ok(&mut retire);
     wait_until("the ward to go", || {
         !overview(&a).wards.contains_key("only-b")

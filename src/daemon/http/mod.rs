@@ -78,11 +78,9 @@ async fn metrics(State(shared): State<Arc<Shared>>) -> Response {
     }
 }
 
+/// `null` from a daemon that runs alone.
 async fn cluster(State(shared): State<Arc<Shared>>) -> Response {
-    match &shared.cluster {
-        Some(board) => axum::Json(board.overview()).into_response(),
-        None => (StatusCode::NOT_FOUND, "this daemon is in no cluster\n").into_response(),
-    }
+    axum::Json(shared.cluster.as_ref().map(|board| board.overview())).into_response()
 }
 
 async fn subjects(State(shared): State<Arc<Shared>>) -> Result<Response, Stopped> {
