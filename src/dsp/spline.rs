@@ -203,7 +203,7 @@ fn sample_segments(spline: &Spline, grid: Grid, samples: &mut [f32]) {
     let mut next = sample_after(start);
     samples[..next].fill(values[first]);
     let step_s = (1.0 / grid.rate_hz) as f32;
-    for knot in first..last {
+    for (knot, value) in (first..).zip(&values[first..last]) {
         if next == grid.count {
             return;
         }
@@ -217,7 +217,7 @@ fn sample_segments(spline: &Spline, grid: Grid, samples: &mut [f32]) {
             let lead = (next as i32 as f64 - start) as f32;
             let burst: [f32; BURST] = std::array::from_fn(|lane| {
                 let x = (lead + lane as f32) * step_s;
-                values[knot] + x * (slope + x * (square + x * cube))
+                value + x * (slope + x * (square + x * cube))
             });
             samples[next..next + BURST].copy_from_slice(&burst);
             next += BURST;
