@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 use clap::Parser;
+use figures::engine::{Bench, CLEAN_RECORDS, FAULTS};
 use figures::{ectopics, files, name_of, rhythm};
 use hrvd::config::CleanMethod;
 
@@ -19,7 +20,9 @@ struct Arguments {
 type Section = fn(&Path) -> anyhow::Result<()>;
 
 const SECTIONS: [(&str, Section); 5] = [
-    ("mitdb", labelled_beats),
+    ("mitdb", |folder| {
+        labelled_beats(folder).and_then(|()| added_faults(folder))
+    }),
     ("svdb", labelled_beats),
     ("afdb", fibrillation),
     ("meditation", meditation),
@@ -54,6 +57,21 @@ fn labelled_beats(folder: &Path) -> anyhow::Result<()> {
     Ok(())
 }
 
+fn added_faults(folder: &Path) -> anyhow::Result<()> {
+    let bench = Bench::new();
+    let records = CLEAN_RECORDS.map(|name| folder.join(name));
+    for path in records.iter().filter(|path| path.exists()) {
+        println!(
+            "  {}, change of mean E_LF with 1 fault in 100 beats",
+            name_of(path)
+        );
+        for fault in FAULTS {
+            println!("    {fault}: {:+.1}%", bench.worst_lf_change(path, fault)?);
+        }
+    }
+    Ok(())
+}
+
 fn fibrillation(folder: &Path) -> anyhow::Result<()> {
     for (label, name) in [("(AFIB", "fibrillation"), ("(N", "sinus rhythm")] {
         let share = rhythm::irregular_time_in(folder, label)?;
@@ -73,11 +91,23 @@ fn meditation(folder: &Path) -> anyhow::Result<()> {
         let irregular = rhythm::irregular_time(&[path])?;
         println!("  {name}: {flagged} flagged, {irregular} of the time irregular");
     }
+    let bench = Bench::new();
+    for pre in files(folder, |name| name.ends_with(".pre"))? {
+        let (k_m, fired) = bench.meditation_response(&pre)?;
+        let k_m = k_m.map_or("withheld".to_owned(), |k_m| format!("{k_m:.1}"));
+        println!(
+            "  {} then .med: K_M(LF) {k_m}, alerts {fired:?}",
+            name_of(&pre)
+        );
+    }
     Ok(())
 }
 
 fn healthy_days(folder: &Path) -> anyhow::Result<()> {
     let days = files(folder, |name| name.ends_with(".txt"))?;
     println!("  {} of the time irregular", rhythm::irregular_time(&days)?);
+    for (rule, kind, count) in Bench::new().alerts_a_day(&days)? {
+        println!("  {rule} ({}): {count:.2} a day", kind.name());
+    }
     Ok(())
 }

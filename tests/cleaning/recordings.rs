@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use hrvd::config::CleanMethod::{Adaptive, Average};
+use hrvd::monitor::AlertKind;
 
+use crate::figures::engine::{Bench, CLEAN_RECORDS, FAULTS};
 use crate::figures::{ectopics, files, name_of, rhythm};
 
 fn data(folder: &str) -> PathBuf {
@@ -59,4 +61,49 @@ fn fibrillation_is_irregular_and_healthy_days_are_not() {
     let days = files(&data("healthy-24h"), |name| name.ends_with(".txt")).unwrap();
     let healthy = rhythm::irregular_time(&days).unwrap();
     assert!(healthy.percent() <= 1.0, "{healthy}");
+}
+
+#[test]
+#[ignore = "needs the recordings in HRVD_TEST_DATA"]
+fn one_fault_in_a_hundred_beats_hardly_moves_lf_energy() {
+    let bench = Bench::new();
+    for record in CLEAN_RECORDS {
+        for fault in FAULTS {
+            let change = bench
+                .worst_lf_change(&data("mitdb").join(record), fault)
+                .unwrap();
+            assert!(change.abs() < 5.0, "{record}, {fault}: {change}%");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the recordings in HRVD_TEST_DATA"]
+fn healthy_days_raise_at_most_one_physiological_alert_each() {
+    let days = files(&data("healthy-24h"), |name| name.ends_with(".txt")).unwrap();
+    let rates = Bench::new().alerts_a_day(&days).unwrap();
+    let physiological = rates
+        .iter()
+        .filter(|rate| rate.1 == AlertKind::Physiological);
+    assert!(
+        physiological.map(|rate| rate.2).sum::<f64>() <= 1.0,
+        "{rates:?}"
+    );
+}
+
+#[test]
+#[ignore = "needs the recordings in HRVD_TEST_DATA"]
+fn only_meditators_with_a_strong_lf_response_raise_an_alert() {
+    let bench = Bench::new();
+    for (name, fires) in [
+        ("Y1.pre", true),
+        ("Y3.pre", true),
+        ("C3.pre", false),
+        ("C7.pre", false),
+    ] {
+        let (k_m, fired) = bench
+            .meditation_response(&data("meditation").join(name))
+            .unwrap();
+        assert_eq!(!fired.is_empty(), fires, "{name}: K_M {k_m:?}, {fired:?}");
+    }
 }

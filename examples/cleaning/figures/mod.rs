@@ -1,6 +1,7 @@
 //! Measures the cleaner on public recordings. The `cleaning` tests assert on the same figures.
 
 pub mod ectopics;
+pub mod engine;
 pub mod rhythm;
 
 use std::fmt;
