@@ -66,7 +66,8 @@ fn added_faults(folder: &Path) -> anyhow::Result<()> {
             name_of(path)
         );
         for fault in FAULTS {
-            println!("    {fault}: {:+.1}%", bench.worst_lf_change(path, fault)?);
+            let (median, worst) = bench.lf_change(path, fault)?;
+            println!("    {fault}: median {median:.1}%, worst {worst:.1}%");
         }
     }
     Ok(())

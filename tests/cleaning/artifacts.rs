@@ -119,3 +119,13 @@ fn faults_at_either_end_of_a_recording() {
     assert_eq!(flags_of(&[500.0, 1100.0], steady), run_of(Ectopic, 0, 2));
     assert_eq!(flags_of(steady, &[500.0]), [(30, Ectopic)]);
 }
+
+#[test]
+fn a_compensatory_pause_amid_large_swings_is_no_missed_beat() {
+    for at in PLACES {
+        let mut rr_ms = beats_of(180.0, |t| 950.0 * swing(0.06, 0.25, t));
+        rr_ms[at + 1] += 0.25 * rr_ms[at];
+        rr_ms[at] *= 0.75;
+        assert_eq!(flags(&clean(&rr_ms)), run_of(Ectopic, at, 2));
+    }
+}

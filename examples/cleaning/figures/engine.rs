@@ -26,8 +26,7 @@ pub const FAULTS: [Fault; 8] = [
     Fault::Extra,
 ];
 const BEATS_PER_FAULT: usize = 100;
-/// Each puts the faults in other places.
-const SEEDS: u64 = 10;
+const PLACINGS: usize = 10;
 
 /// The number is how early a premature beat comes, as a share of its interval.
 #[derive(Clone, Copy, Debug)]
@@ -80,19 +79,17 @@ impl Bench {
         Self(Engine::new(&config))
     }
 
-    /// The change of mean E_LF in percent, for whichever placing of the faults moves it most.
-    pub fn worst_lf_change(&self, path: &Path, fault: Fault) -> anyhow::Result<f64> {
+    /// How far mean E_LF moves in percent: the median and the worst over the placings of faults.
+    pub fn lf_change(&self, path: &Path, fault: Fault) -> anyhow::Result<(f64, f64)> {
         let intervals = read(path)?;
         let unspoilt = self.mean_lf_energy(&intervals)?;
-        (0..SEEDS).try_fold(0.0_f64, |worst, seed| {
+        let mut changes = [0.0; PLACINGS];
+        for (seed, change) in (0..).zip(&mut changes) {
             let spoilt = self.mean_lf_energy(&fault.add_to(&intervals, seed))?;
-            let change = 100.0 * (spoilt / unspoilt - 1.0);
-            Ok(if change.abs() > worst.abs() {
-                change
-            } else {
-                worst
-            })
-        })
+            *change = 100.0 * (spoilt / unspoilt - 1.0).abs();
+        }
+        changes.sort_by(f64::total_cmp);
+        Ok((changes[PLACINGS / 2], changes[PLACINGS - 1]))
     }
 
     /// How often each rule fires in 24 hours of these recordings.

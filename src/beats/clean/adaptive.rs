@@ -146,8 +146,8 @@ fn premature_beat(context: &Context, spread: f64) -> Option<Finding> {
     let fall = (due_ms - context.rr_ms()) / due_ms;
     let rise = (context.later_ms(1) - context.rr_ms()) / due_ms;
     let limit = dip_limit(context, spread);
-    if context.later_ms(1) > MISSED_RATIO * context.rr_ms() && fall < limit {
-        // The rise is far more than this fall could cause: the fault lies in the next interval.
+    if context.rr_ms() + context.later_ms(1) > 2.5 * due_ms && fall < limit {
+        // The pair is nearer to three beats than to two: the fault lies in the next interval.
         return None;
     }
     let depth = RISE_WEIGHT * rise + (1.0 - RISE_WEIGHT) * fall;
