@@ -11,8 +11,11 @@ use serde_json::{Map, json};
 use super::{CleaningArgs, ConfigArg};
 use crate::formats::file::{self, ReadOptions, Recording};
 use crate::monitor::{Analysed, Engine, MESSAGE_VERSION, Request, StageSpan, SubjectId, analyse};
+use crate::report::recording::RecordingReport;
 use crate::report::tables;
 use crate::report::text::SummaryText;
+
+const WARD: &str = "file";
 
 #[derive(Args)]
 pub struct Analyze {
@@ -36,6 +39,9 @@ pub struct Analyze {
     /// Write a row for each interval, with its flag
     #[arg(long, value_name = "CSV")]
     beats: Option<PathBuf>,
+    /// Write a report with plots, as one file that needs no other
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 impl Analyze {
@@ -43,11 +49,11 @@ impl Analyze {
         let engine = self.cleaning.engine(self.config.load()?)?;
         let recording = file::read(&self.file, &self.reading)?;
         let request = Request {
-            id: SubjectId::for_file("file", &self.file),
+            id: SubjectId::for_file(WARD, &self.file),
             intervals: &recording.intervals,
             start_unix_ms: recording.start_unix_ms,
             stages: &self.stages,
-            with_series: self.series.is_some(),
+            with_series: self.series.is_some() || self.html.is_some(),
         };
         let analysed = analyse(&engine, request).map_err(|error| anyhow!(error))?;
         self.write_files(&recording, &analysed, &engine)?;
@@ -71,6 +77,18 @@ impl Analyze {
                 .filter(|(_, interval)| !interval.lost)
                 .map(|(beat, _)| beat);
             self.write(path, |out| tables::write_beats(of_the_input, out))?;
+        }
+        if let (Some(path), Some(series)) = (&self.html, &analysed.series) {
+            let name = self.file.file_name().unwrap_or_default().to_string_lossy();
+            let report = RecordingReport {
+                name: &name,
+                ward: WARD,
+                how_read: &recording.how_read,
+                analysed,
+                series,
+                engine,
+            };
+            self.write(path, |out| out.write_all(report.to_html().as_bytes()))?;
         }
         Ok(())
     }

@@ -12,6 +12,7 @@ pub mod morlet;
 mod packet_tree;
 mod periodogram;
 pub mod pulse_train;
+pub mod scalogram;
 mod spectrum;
 mod spline;
 mod tridiagonal;

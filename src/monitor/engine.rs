@@ -90,6 +90,13 @@ impl Engine {
         &self.dcwt
     }
 
+    /// The name and firing level of each rule on `measure` in `ward`.
+    pub fn levels_on(&self, measure: &str, ward: &str) -> impl Iterator<Item = (&str, f64)> {
+        (self.rules.iter())
+            .filter(move |rule| rule.settings.measure == measure && rule.applies_to(ward))
+            .map(|rule| (rule.name.as_str(), rule.level()))
+    }
+
     /// Completes `readings`, which hold an update's own values, with the window measures and scores.
     pub(super) fn add_window_readings(
         &self,

@@ -9,7 +9,7 @@ use super::report::Reporter;
 use super::signals::Signals;
 use super::update::{OWN_READINGS, Update};
 use super::watch::{Moment, Watch};
-use super::{Engine, MetricsMessage, Output, SubjectId};
+use super::{Engine, MetricsMessage, Output, Status, SubjectId};
 use crate::beats::Beat;
 use crate::measures::Withheld;
 
@@ -111,6 +111,17 @@ impl Observer {
         if let Some(origin_ms) = self.origin_ms {
             self.reporter
                 .review(&self.id, stages, (origin_ms, moment.t_unix_ms), turn);
+        }
+    }
+
+    pub fn status(&self) -> Status<'_> {
+        Status {
+            readings: &self.update.readings,
+            stage: self.update.stage.as_deref(),
+            irregular: self.update.irregular,
+            baseline_remaining_s: self.update.baseline_remaining_s,
+            paused_until_unix_ms: self.watch.alarms.paused_until_ms,
+            no_signal: self.silent,
         }
     }
 

@@ -9,7 +9,9 @@ use super::observer::Observer;
 use super::orders::Orders;
 use super::output::Turn;
 use super::watch::Moment;
-use super::{Action, Alert, Engine, Input, MetricsMessage, Receipt, Report, Sink, SubjectId};
+use super::{
+    Action, Alert, Engine, Input, MetricsMessage, Receipt, Report, Sink, Status, SubjectId,
+};
 use crate::measures::stages::Stages;
 
 /// Opens every saved subject. A field may be added with a serde default; any other change to what
@@ -123,6 +125,11 @@ impl Subject {
     /// The latest message, with `beats` up to date.
     pub fn metrics<'a>(&'a self, engine: &'a Engine) -> MetricsMessage<'a> {
         self.observer().metrics(engine)
+    }
+
+    /// Unlike [`Self::metrics`], this never computes anything.
+    pub fn status(&self) -> Status<'_> {
+        self.observer().status()
     }
 
     /// The newest message of each rule that has ever fired.

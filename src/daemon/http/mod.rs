@@ -2,6 +2,7 @@
 
 mod alerts;
 mod guard;
+mod pages;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -33,6 +34,7 @@ pub(super) fn serve(shared: &Arc<Shared>, port: Port, token: Option<String>) -> 
         .route("/api/subjects", get(subjects))
         .route("/api/alerts", get(alerts::list))
         .route("/api/cluster", get(cluster))
+        .merge(pages::routes())
         .layer(axum::middleware::from_fn_with_state(guard, guard::admit))
         // Routes above the guard are behind it. These two are for probes, and tell nothing of anyone.
         .route("/healthz", get(async || "ok\n"))

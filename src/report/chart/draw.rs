@@ -158,16 +158,15 @@ impl<'a> Canvas<'a> {
 
     fn draw_line(&self, points: &[Point], ink: Ink) -> Drawn<usize> {
         let pixels: Vec<_> = points.iter().map(|&point| self.pixel(point)).collect();
-        let mut count = 0;
-        for run in pixels.split(Option::is_none).filter(|run| !run.is_empty()) {
-            let mut path = thin::line(&run.iter().flatten().copied().collect::<Vec<_>>(), PX);
+        let runs = thin::runs(&pixels, |pixel| pixel.0, PX);
+        for run in &runs {
+            let mut path = thin::line(run, PX);
             if let [(x, y)] = path[..] {
                 path.push((x + PX, y));
             }
             self.stroke(path, ink)?;
-            count += 1;
         }
-        Ok(count)
+        Ok(runs.len())
     }
 
     fn stroke(&self, path: Vec<Pixel>, ink: Ink) -> Drawn<()> {
@@ -197,13 +196,11 @@ impl<'a> Canvas<'a> {
         let edges: Vec<_> = (rows.iter())
             .map(|&[x, low, high]| Some([self.pixel((x, low))?, self.pixel((x, high))?]))
             .collect();
-        let mut count = 0;
-        for run in edges.split(Option::is_none).filter(|run| !run.is_empty()) {
-            let outline = thin::band(&run.iter().flatten().copied().collect::<Vec<_>>(), PX);
-            self.area.draw(&Polygon::new(outline, fill))?;
-            count += 1;
+        let runs = thin::runs(&edges, |edge| edge[0].0, PX);
+        for run in &runs {
+            self.area.draw(&Polygon::new(thin::band(run, PX), fill))?;
         }
-        Ok(count)
+        Ok(runs.len())
     }
 
     fn draw_boxes(&self, boxes: Vec<[Pixel; 2]>, fill: ShapeStyle) -> Drawn<usize> {

@@ -4,6 +4,26 @@ use std::collections::HashSet;
 
 pub(super) type Pixel = (i32, i32);
 
+/// Splits at the holes, except those narrower than a column.
+pub(super) fn runs<T: Copy>(
+    items: &[Option<T>],
+    x: fn(&T) -> i32,
+    column_width: i32,
+) -> Vec<Vec<T>> {
+    let mut runs: Vec<Vec<T>> = Vec::new();
+    for piece in items.split(Option::is_none) {
+        let Some(Some(first)) = piece.first() else {
+            continue;
+        };
+        let touches = |last: &T| (x(first) - x(last)).abs() < column_width;
+        match runs.last_mut() {
+            Some(run) if run.last().is_some_and(touches) => run.extend(piece.iter().flatten()),
+            _ => runs.push(piece.iter().flatten().copied().collect()),
+        }
+    }
+    runs
+}
+
 /// Keeps the first, lowest, highest and last point of each column, which draw the same line.
 pub(super) fn line(pixels: &[Pixel], column_width: i32) -> Vec<Pixel> {
     let mut kept = Vec::new();

@@ -1,0 +1,194 @@
+//! Numbers as HTML: the stage tables and the window measures.
+
+use maud::{Markup, html};
+
+use super::clock::Clock;
+use crate::config::Config;
+use crate::measures::stages::{Condition, Extent, StageSummary, Summary};
+use crate::measures::{FamilyReadings, Key, Unit, Value, WaveBand, Withheld};
+
+/// A heading with its unit, and the path of a stage's figure.
+type Column = (&'static str, &'static str, fn(f64) -> String);
+
+const ENERGY_COLUMNS: [Column; 8] = [
+    ("Valid (min)", "energy.lf.valid_s", |s| {
+        format!("{:.1}", s / 60.0)
+    }),
+    ("Mean E_VLF (Hz²/Hz)", "energy.vlf.mean", number),
+    ("Mean E_LF (Hz²/Hz)", "energy.lf.mean", number),
+    ("Mean E_HF (Hz²/Hz)", "energy.hf.mean", number),
+    ("K_LF/HF", "ratios.lf_hf", number),
+    ("C_nst of LF (%)", "energy.lf.c_nst", whole),
+    ("LF peak's lag (s)", "energy.lf.tau_s", whole),
+    ("LF peak's width (s)", "energy.lf.width_s", whole),
+];
+const POWER_COLUMNS: [Column; 5] = [
+    ("Mean VLF (ms²)", "power.vlf.mean", number),
+    ("Mean LF (ms²)", "power.lf.mean", number),
+    ("Mean HF (ms²)", "power.hf.mean", number),
+    ("LF less the stage before (ms²)", "power.lf.change", number),
+    ("HF less the stage before (ms²)", "power.hf.change", number),
+];
+
+pub fn number(value: f64) -> String {
+    Unit::Ratio.format(value)
+}
+
+pub fn whole(value: f64) -> String {
+    format!("{value:.0}")
+}
+
+pub fn percent(share: f64) -> String {
+    format!("{:.1}%", 100.0 * share)
+}
+
+/// Why a value is withheld, for someone who has not read the manual.
+pub fn plainly(reason: Withheld) -> String {
+    let words = match reason {
+        Withheld::WarmingUp => "not enough beats yet",
+        Withheld::LowCoverage => "too few normal beats",
+        Withheld::NearGap => "too near a gap",
+        Withheld::FlatBaseline => "baseline has no variability",
+        Withheld::TooFewValidSeconds => "too little valid time",
+        Withheld::NoStage => "no such stage",
+        Withheld::OpenPeak => "peak is cut off",
+        _ => return reason.words(),
+    };
+    words.to_owned()
+}
+
+pub fn shown(value: Value, format: impl Fn(f64) -> String) -> Markup {
+    match value {
+        Ok(value) => html! { (format(value)) },
+        Err(reason) => html! { span.absent { (plainly(reason)) } },
+    }
+}
+
+pub fn stage_tables(summary: &Summary, clock: Clock, config: &Config) -> Markup {
+    html! {
+        h2 { "Stages" }
+        h3 { "Wavelet energies" }
+        (by_stage(&summary.stages, &ENERGY_COLUMNS, Some(clock)))
+        p.note { "Stage A is the baseline. C_nst is the standard deviation over the mean. The lag counts from the stage's start, and the width is at half height." }
+        (over_baseline(summary))
+        h3 { "Share of valid time over threshold" }
+        (over_threshold(summary, config))
+        h3 { "Band powers" }
+        (by_stage(&summary.stages, &POWER_COLUMNS, None))
+    }
+}
+
+fn by_stage(stages: &[StageSummary], columns: &[Column], clock: Option<Clock>) -> Markup {
+    html! {
+        div.scroll { table {
+            thead { tr {
+                th { "Stage" }
+                @if clock.is_some() { th { "From" } th { "To" } }
+                @for (heading, ..) in columns { th { (heading) } }
+            } }
+            tbody { @for stage in stages { tr {
+                th { (stage.name) }
+                @if let Some(clock) = clock {
+                    td { (clock.show(stage.start_s)) }
+                    td { (stage.end_s.map_or("open".to_owned(), |end_s| clock.show(end_s))) }
+                }
+                @for (_, path, format) in columns { td { (shown(stage.figures.get(path), format)) } }
+            } } }
+        } }
+    }
+}
+
+fn over_baseline(summary: &Summary) -> Markup {
+    let ratios = |key: &str| {
+        WaveBand::ALL.map(|band| summary.figures.get(&format!("{key}.{}", band.name())))
+    };
+    let rows = [
+        ("K_M: stage B over A", ratios("k_m")),
+        ("K_R: stage C over A", ratios("k_r")),
+    ];
+    let has_stage = |row: &&(&str, [Value; 3])| row.1 != [Err(Withheld::NoStage); 3];
+    html! {
+        @if rows.iter().any(|row| has_stage(&row)) {
+            h3 { "Mean energy over the baseline's" }
+            div.scroll { table {
+                thead { tr { th { "Ratio" } th { "VLF" } th { "LF" } th { "HF" } } }
+                tbody { @for (label, values) in rows.iter().filter(has_stage) {
+                    tr { th { (label) } @for &value in values { td { (shown(value, number)) } } }
+                } }
+            } }
+        }
+        @if let Ok(cluster) = summary.cluster {
+            p { "Cluster by K_M(LF): " b { (cluster.name()) } ", of H, M_D, M_P and I in rising order." }
+        }
+    }
+}
+
+fn over_threshold(summary: &Summary, config: &Config) -> Markup {
+    let levels = &config.levels;
+    let heading = |condition| match condition {
+        Condition::Lf => format!("d_LF > {}", levels.lf),
+        Condition::LfHigh => format!("d_LF > {}", levels.lf_high),
+        Condition::LfHf => format!("d_LF/HF > {}", levels.lf_hf),
+        Condition::Joint => format!("d_LF > {} and d_LF/HF > {}", levels.lf, levels.lf_hf),
+    };
+    let stages = (summary.stages.iter()).map(|stage| {
+        (
+            format!("Stage {}", stage.name),
+            &stage.figures,
+            String::new(),
+        )
+    });
+    let window = super::clock::roughly(config.stages.fraction_window.as_secs());
+    let extents = [
+        (Extent::Staged, "All stages".to_owned()),
+        (Extent::Recording, "Whole recording".to_owned()),
+        (Extent::Window, format!("Last {window}")),
+    ];
+    let extents =
+        extents.map(|(extent, label)| (label, &summary.figures, format!(".{}", extent.name())));
+    html! {
+        div.scroll { table {
+            thead { tr { th { "Span" } @for condition in Condition::ALL { th { (heading(condition)) } } } }
+            tbody { @for (label, figures, suffix) in stages.chain(extents) { tr {
+                th { (label) }
+                @for condition in Condition::ALL {
+                    td { (shown(figures.get(&format!("over_threshold.{}{suffix}", condition.name())), percent)) }
+                }
+            } } }
+        } }
+    }
+}
+
+/// Under the names that messages, rules and CSV columns use.
+pub fn measures(families: &[FamilyReadings]) -> Markup {
+    html! {
+        @for family in families {
+            h3 { (family_title(family.name())) " " code.note { (family.name()) } }
+            @if let Some(reason) = family.common_reason() {
+                p.absent { "Withheld: " (plainly(reason)) "." }
+            } @else {
+                dl.figures {
+                    @for (measure, value) in family.iter().filter(|(measure, _)| !matches!(measure.key, Key::Item(..))) {
+                        div {
+                            dt { (measure.name[family.name().len() + 1..]) }
+                            dd { (shown(value, |value| measure.unit.format(value))) }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn family_title(name: &str) -> &'static str {
+    match name {
+        "time" => "Time domain",
+        "nonlinear" => "Poincaré and entropies",
+        "welch" => "Welch spectrum",
+        "ar" => "Autoregressive spectrum",
+        "lomb" => "Lomb-Scargle spectrum",
+        "packets" => "Wavelet packets",
+        "soft_decision" => "Soft-decision decomposition",
+        _ => "Time-frequency distribution",
+    }
+}

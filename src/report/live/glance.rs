@@ -1,0 +1,183 @@
+//! A subject at a glance: its tile, and the head of its page.
+
+use std::cmp::Reverse;
+
+use maud::{Markup, html};
+
+use super::need::{Need, Urgency};
+use super::{Visit, sparkline};
+use crate::config::{Config, Priority};
+use crate::measures::stages::{Condition, Extent};
+use crate::measures::{Value, WaveBand, Withheld};
+use crate::monitor::{Alert, AlertState, Subject, SubjectId, Trend, reading};
+use crate::report::chart::Point;
+use crate::report::clock::roughly;
+use crate::report::figures::shown;
+
+/// Beats that are older than this when they are the newest are worth a remark.
+const LATE_S: f64 = 120.0;
+
+/// A small copy, so that it can be rendered away from the subject's worker.
+pub struct Glance {
+    pub(super) id: SubjectId,
+    pub(super) need: Need,
+    alerts: Vec<Alert>,
+    stage: Option<String>,
+    baseline_remaining_s: Option<f64>,
+    paused_until_unix_ms: Option<i64>,
+    newest_beat_unix_ms: Option<i64>,
+    heart_rate: Value,
+    d_lf: Value,
+    burden: Value,
+    heart_rate_trend: Vec<Point>,
+    d_lf_trend: Vec<Point>,
+}
+
+impl Glance {
+    pub fn of(subject: &Subject) -> Self {
+        let (status, history) = (subject.status(), subject.history());
+        let mut alerts: Vec<Alert> = subject
+            .alerts()
+            .filter(|alert| alert.state.is_open())
+            .cloned()
+            .collect();
+        alerts.sort_by_key(|alert| Reverse(Urgency::of(alert)));
+        let ends_ms = subject
+            .newest_beat_unix_ms()
+            .zip(subject.first_beat_unix_ms());
+        let end_s = ends_ms.map_or(0.0, |(newest, first)| (newest - first) as f64 / 1000.0);
+        let baseline = subject.stages().baseline_energy(WaveBand::Lf).ok();
+        let d_lf = (history.trend(Trend::LfEnergy)).map(|(time_s, energy)| {
+            (
+                time_s,
+                energy.zip(baseline).map(|(energy, mean)| energy / mean),
+            )
+        });
+        Self {
+            id: subject.id().clone(),
+            need: Need::of(subject),
+            alerts,
+            stage: status.stage.map(str::to_owned),
+            baseline_remaining_s: status.baseline_remaining_s,
+            paused_until_unix_ms: status.paused_until_unix_ms,
+            newest_beat_unix_ms: subject.newest_beat_unix_ms(),
+            heart_rate: status.reading(reading::HEART_RATE),
+            d_lf: status.reading(reading::D_LF),
+            burden: status.reading(reading::fraction(Condition::Lf, Extent::Window)),
+            heart_rate_trend: sparkline::newest(history.trend(Trend::HeartRate), end_s),
+            d_lf_trend: sparkline::newest(d_lf, end_s),
+        }
+    }
+
+    pub(super) fn tile(&self, visit: &Visit, config: &Config) -> Markup {
+        html! {
+            li { a class={ "tile " (self.tone()) } href=(visit.link_to("subject", &self.id)) {
+                h2 { bdi { (self.id.subject) } }
+                p.note { (self.whereabouts()) }
+                (self.state(visit, config))
+            } }
+        }
+    }
+
+    pub(super) fn whereabouts(&self) -> Markup {
+        html! {
+            "Ward " bdi { (self.id.ward) }
+            @if let Some(stage) = &self.stage { " · stage " bdi { (stage) } }
+        }
+    }
+
+    /// The class that colours a tile's edge. The words say the same.
+    pub(super) fn tone(&self) -> &'static str {
+        match self.need.urgency {
+            Some(urgency) if urgency.unacknowledged => urgency.priority.name(),
+            Some(_) => "acknowledged",
+            None => "calm",
+        }
+    }
+
+    pub(super) fn state(&self, visit: &Visit, config: &Config) -> Markup {
+        let window = roughly(config.stages.fraction_window.as_secs());
+        let level = config.levels.lf;
+        html! {
+            ul.remarks {
+                @for alert in &self.alerts { (alert_item(alert, visit)) }
+                @for remark in self.remarks(visit) { li.remark { (remark) } }
+            }
+            dl.vitals {
+                div {
+                    dt { "Heart rate" }
+                    dd.rate { (self.current(self.heart_rate, |bpm| format!("{bpm:.0} bpm"))) }
+                    dd { (sparkline::heart_rate(&self.heart_rate_trend)) }
+                }
+                div {
+                    dt { "LF energy" }
+                    dd { (self.current(self.d_lf, |ratio| format!("{ratio:.1}× baseline"))) }
+                    dd { (sparkline::d_lf(&self.d_lf_trend, level)) }
+                }
+                div {
+                    dt { "Over " (level) "×" }
+                    dd.long { (self.current(self.burden, |share| format!("{:.0}% of the last {window}", 100.0 * share))) }
+                }
+            }
+        }
+    }
+
+    fn current(&self, value: Value, format: impl Fn(f64) -> String) -> Markup {
+        html! { @if self.need.no_signal { span.absent { "no signal" } } @else { (shown(value, format)) } }
+    }
+
+    fn remarks(&self, visit: &Visit) -> Vec<String> {
+        let seconds_to = |unix_ms: i64| (unix_ms - visit.now_unix_ms) as f64 / 1000.0;
+        let age_s = self.newest_beat_unix_ms.map(|unix_ms| -seconds_to(unix_ms));
+        let signal = match age_s {
+            None => Some("No beats yet".to_owned()),
+            Some(age_s) if self.need.no_signal && age_s > 0.0 => {
+                Some(format!("No signal, last beat {} ago", roughly(age_s)))
+            }
+            Some(_) if self.need.no_signal => Some("No signal".to_owned()),
+            Some(age_s) => {
+                (age_s > LATE_S).then(|| format!("Values are from {} ago", roughly(age_s)))
+            }
+        };
+        let rhythm = self.need.irregular.then(|| "Irregular rhythm".to_owned());
+        let baseline = match self.baseline_remaining_s {
+            Some(left_s) => Some(format!(
+                "Collecting baseline, {:.0} min left",
+                (left_s / 60.0).ceil().max(1.0)
+            )),
+            None => (self.d_lf == Err(Withheld::CollectingBaseline))
+                .then(|| "Collecting baseline".to_owned()),
+        };
+        let pause = (self.paused_until_unix_ms).map(|until_ms| {
+            format!(
+                "Alerts paused, {} left",
+                roughly(seconds_to(until_ms).max(0.0))
+            )
+        });
+        [signal, rhythm, baseline, pause]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+}
+
+fn alert_item(alert: &Alert, visit: &Visit) -> Markup {
+    let firing = alert.state == AlertState::Firing;
+    let heading = match alert.priority {
+        Priority::High => "!!! High priority",
+        Priority::Medium => "!! Medium priority",
+        Priority::Low => "! Low priority",
+    };
+    let today = (visit.now_unix_ms - alert.since).abs() < 12 * 3_600_000;
+    let since = visit
+        .zone
+        .format(alert.since, if today { "%H:%M" } else { "%-d %b %H:%M" });
+    html! {
+        li class={ "alert " (if firing { alert.priority.name() } else { "acknowledged" }) } {
+            b { (heading) @if !firing { ", acknowledged" } }
+            " " span.since { "at " (since) }
+            br;
+            (alert.summary) " " span.rule { "(" (alert.rule) ")" }
+        }
+    }
+}

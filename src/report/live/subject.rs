@@ -1,0 +1,208 @@
+//! A subject's page.
+
+use maud::{Markup, html};
+
+use super::{Glance, Visit};
+use crate::beats::{Beat, Flag};
+use crate::measures::dcwt::{Dcwt, DcwtOutput};
+use crate::measures::stages::Stages;
+use crate::measures::{WaveBand, Withheld};
+use crate::monitor::{Engine, History, Second, Subject, Trend};
+use crate::report::clock::{Clock, roughly};
+use crate::report::plots::{Firing, Timeline, points, window_plots};
+use crate::report::{figures, tables};
+
+/// The kept beats can span days if there was a gap. Only this much is plotted beat by beat.
+const LONGEST_DETAIL_S: f64 = 7200.0;
+
+pub fn subject_page(subject: &Subject, engine: &Engine, visit: &Visit) -> String {
+    let glance = Glance::of(subject);
+    let body = html! {
+        (visit.way_back())
+        h1 { bdi { (subject.id().subject) } }
+        p.note { (glance.whereabouts()) }
+        div class={ "tile " (glance.tone()) } { (glance.state(visit, engine.config())) }
+        (record(subject, engine, visit).unwrap_or_default())
+    };
+    visit.page(&subject.id().to_string(), "subject", body)
+}
+
+/// The same table as `analyze --beats` writes.
+pub fn beats_csv(history: &History) -> Vec<u8> {
+    let mut beats = history.beats();
+    for beat in &mut beats {
+        // They are kept in single precision, whose further digits are noise.
+        beat.rr_ms = (beat.rr_ms * 1e3).round() / 1e3;
+        beat.end_s = (beat.end_s * 1e3).round() / 1e3;
+    }
+    let mut table = Vec::new();
+    tables::write_beats(&beats, &mut table).expect("a Vec takes any bytes");
+    table
+}
+
+/// Everything that needs beats, if there are any.
+fn record(subject: &Subject, engine: &Engine, visit: &Visit) -> Option<Markup> {
+    let (config, first_beat_unix_ms) = (engine.config(), subject.first_beat_unix_ms()?);
+    let kept = subject.history().beats();
+    let to_s = kept.last()?.end_s;
+    let beats = newest(&kept, LONGEST_DETAIL_S);
+    let clock = Clock::Wall {
+        first_beat_unix_ms,
+        zone: visit.zone,
+    };
+    let summary = subject.stages().summary(config);
+    let firings = firings(subject, first_beat_unix_ms);
+    let timeline = Timeline {
+        engine,
+        clock,
+        from_s: beats.first().map_or(to_s, Beat::start_s).max(0.0).floor(),
+        to_s,
+        stages: subject.stages(),
+        summary: &summary,
+        firings: &firings,
+    };
+    Some(html! {
+        h2 { "Beat by beat: " (roughly(to_s - timeline.from_s)) " up to " (clock.show(to_s)) }
+        p {
+            a href=(visit.link_to("beats.csv", subject.id())) download { "Download the beats as CSV" }
+            span.note {
+                ": the newest " (kept.len()) " intervals, back to " (clock.show(kept[0].start_s()))
+                ". Older ones are not kept. Times are in seconds from "
+                (visit.zone.format(first_beat_unix_ms, "%F %T%.3f")) " " (visit.zone.name()) "."
+            }
+        }
+        (timeline.beat_by_beat(beats, &transform(beats, &timeline)))
+        (trends(subject, timeline))
+        (alerts(&firings, clock))
+        (figures::stage_tables(&summary, clock, config))
+        (window(subject, beats, engine, clock.show(to_s)))
+    })
+}
+
+/// The beats of the last `span_s`, from the first that is not a gap.
+fn newest(beats: &[Beat], span_s: f64) -> &[Beat] {
+    let from_s = beats.last().map_or(0.0, |beat| beat.end_s) - span_s;
+    let first = beats
+        .iter()
+        .position(|beat| beat.end_s > from_s && beat.flag != Flag::Gap);
+    &beats[first.unwrap_or(beats.len())..]
+}
+
+/// A subject keeps no values by the second, so the transform is run again over its beats.
+fn transform(beats: &[Beat], timeline: &Timeline) -> Vec<Second> {
+    let engine = timeline.engine;
+    let mut seconds = vec![Second::default(); (timeline.to_s - timeline.from_s) as usize + 1];
+    let mut take = |output| {
+        let (DcwtOutput::Frequency { second, .. } | DcwtOutput::Energy { second, .. }) = output;
+        let index = usize::try_from(second - timeline.from_s as i64).ok();
+        match (output, index.and_then(|index| seconds.get_mut(index))) {
+            (DcwtOutput::Frequency { hz, .. }, Some(row)) => row.f_max_hz = Some(hz),
+            (DcwtOutput::Energy { band, energy, .. }, Some(row)) => {
+                row.energy[band as usize] = energy.ok()
+            }
+            (_, None) => {}
+        }
+    };
+    if engine.config().dcwt.enabled {
+        let mut dcwt = Dcwt::default();
+        beats
+            .iter()
+            .for_each(|beat| dcwt.push(engine.dcwt(), beat, &mut take));
+    }
+    seconds
+        .iter_mut()
+        .for_each(|row| add_ratios(row, timeline.stages));
+    seconds
+}
+
+fn add_ratios(row: &mut Second, stages: &Stages) {
+    let [_, e_lf, e_hf] = row.energy.map(|energy| energy.ok_or(Withheld::LowCoverage));
+    let ratios = stages.ratios(e_lf, e_hf);
+    (row.d_lf, row.d_lf_hf) = (ratios.d_lf.ok(), ratios.d_lf_hf.ok());
+}
+
+fn trends(subject: &Subject, detail: Timeline) -> Markup {
+    let history = subject.history();
+    let step_s = history.trend_step_s() as f64;
+    let trend = |kind| points(history.trend(kind));
+    let first_s = history
+        .trend(Trend::HeartRate)
+        .next()
+        .map(|(middle_s, _)| middle_s - step_s / 2.0);
+    let timeline = Timeline {
+        from_s: first_s.unwrap_or(detail.from_s),
+        ..detail
+    };
+    let baseline = subject
+        .stages()
+        .baseline_energy(WaveBand::Lf)
+        .unwrap_or(f64::NAN);
+    let over_baseline =
+        |(time_s, energy): (f64, Option<f64>)| (time_s, energy.map(|energy| energy / baseline));
+    html! {
+        h2 { "Trends: " (roughly(timeline.to_s - timeline.from_s)) " in steps of " (roughly(step_s)) }
+        (timeline.heart_rate(trend(Trend::HeartRate)))
+        (timeline.burden(trend(Trend::LfFraction), &subject.id().ward))
+        div { @if timeline.from_s + step_s < detail.from_s {
+            (timeline.d_lf(
+                points(history.trend(Trend::LfEnergy).map(over_baseline)),
+                points(history.lf_energy_peaks().map(over_baseline)),
+            ))
+            (timeline.band_powers([trend(Trend::LfPower), trend(Trend::HfPower)]))
+        } }
+        p.note { "Every d on this page is against the current baseline, even from before it was taken." }
+    }
+}
+
+fn firings(subject: &Subject, first_beat_unix_ms: i64) -> Vec<Firing<'_>> {
+    let time_s = |unix_ms: i64| (unix_ms - first_beat_unix_ms) as f64 / 1000.0;
+    let firings = subject.episodes().map(|episode| Firing {
+        rule: &episode.rule,
+        kind: episode.kind,
+        from_s: time_s(episode.since_unix_ms),
+        to_s: episode.until_unix_ms.map(time_s),
+    });
+    firings.collect()
+}
+
+fn alerts(firings: &[Firing], clock: Clock) -> Markup {
+    html! {
+        h2 { "Recent alerts" }
+        @if firings.is_empty() {
+            p { "None." }
+        } @else {
+            div.scroll { table {
+                thead { tr { th { "Rule" } th.words { "Kind" } th { "From" } th { "To" } } }
+                tbody { @for firing in firings.iter().rev() { tr {
+                    th { (firing.rule) }
+                    td.words { (firing.kind.name()) }
+                    td { (clock.show(firing.from_s)) }
+                    td { (firing.to_s.map_or("open".to_owned(), |to_s| clock.show(to_s))) }
+                } } }
+            } }
+        }
+    }
+}
+
+fn window(subject: &Subject, beats: &[Beat], engine: &Engine, end: String) -> Markup {
+    let config = engine.config();
+    let length_s = config.windows.length.as_secs();
+    let readings = subject.metrics(engine).readings;
+    let of_windows = |name| {
+        engine
+            .windows()
+            .measures()
+            .iter()
+            .any(|measure| measure.family == name)
+    };
+    let families = engine.catalogue().families(&readings);
+    let families: Vec<_> = families
+        .filter(|family| of_windows(family.name()))
+        .collect();
+    html! {
+        h2 { "Window measures: " (roughly(length_s)) " up to " (end) }
+        p.note { "The wavelet decompositions and the time-frequency distributions have windows of their own." }
+        (window_plots(newest(beats, length_s), &readings, engine))
+        (figures::measures(&families))
+    }
+}

@@ -1,0 +1,29 @@
+//! The plots that a subject's page and a recording's report share.
+
+mod scalogram;
+mod timeline;
+mod window;
+
+pub use timeline::{Firing, Timeline};
+pub use window::window_plots;
+
+use super::chart::Point;
+use super::figures::plainly;
+use crate::measures::Withheld;
+
+/// An absent value breaks the line.
+pub fn points(values: impl Iterator<Item = (f64, Option<f64>)>) -> Vec<Point> {
+    values.map(|(x, y)| (x, y.unwrap_or(f64::NAN))).collect()
+}
+
+fn withheld(reason: Withheld) -> String {
+    format!("Withheld: {}.", plainly(reason))
+}
+
+/// The lowest and the highest, if there are any.
+pub fn bounds(values: impl Iterator<Item = f64>) -> Option<(f64, f64)> {
+    let pairs = values
+        .filter(|value| value.is_finite())
+        .map(|value| (value, value));
+    pairs.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+}

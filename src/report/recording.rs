@@ -1,0 +1,128 @@
+//! The report that `analyze --html` writes.
+
+use maud::{Markup, html};
+
+use super::clock::{Clock, Zone};
+use super::figures::{self, percent, shown};
+use super::plots::{Firing, Timeline, points, window_plots};
+use super::{document, text::clock_time};
+use crate::beats::Flag;
+use crate::measures::stages::{Condition, Extent};
+use crate::monitor::{Alert, AlertState, Analysed, Engine, Series, reading};
+
+pub struct RecordingReport<'a> {
+    pub name: &'a str,
+    /// The ward whose rules were applied.
+    pub ward: &'a str,
+    pub how_read: &'a str,
+    pub analysed: &'a Analysed,
+    pub series: &'a Series,
+    pub engine: &'a Engine,
+}
+
+impl RecordingReport<'_> {
+    pub fn to_html(&self) -> String {
+        let Self {
+            analysed, engine, ..
+        } = *self;
+        let families: Vec<_> = analysed.families(engine).collect();
+        let body = html! {
+            p.note { (self.how_read) }
+            (self.overview())
+            h2 { "Over time" }
+            (self.plots())
+            (self.alerts())
+            (figures::stage_tables(&analysed.summary, Clock::Elapsed, engine.config()))
+            h2 { "Whole recording" }
+            (window_plots(&analysed.beats, &analysed.readings, engine))
+            (figures::measures(&families))
+        };
+        document::self_contained(self.name, body)
+    }
+
+    fn overview(&self) -> Markup {
+        let analysed = self.analysed;
+        let quality = &analysed.quality;
+        html! {
+            dl.figures {
+                @if let Some(unix_ms) = analysed.start_unix_ms {
+                    div { dt { "First beat" } dd { (Zone::east_of_utc(0).format(unix_ms, "%F %T UTC")) } }
+                }
+                div { dt { "Length (h:min:s)" } dd { (clock_time(quality.span_s)) } }
+                div { dt { "Intervals" } dd { (analysed.interval_count) } }
+                div { dt { "Time in normal intervals" } dd { (shown(quality.coverage(), percent)) } }
+                div { dt { "Time in irregular rhythm" } dd { (shown(quality.irregular(), percent)) } }
+                div { dt { "Cleaning" } dd { (self.engine.config().cleaning.method.name()) } }
+                @for flag in Flag::ALL.into_iter().filter(|&flag| flag != Flag::Normal) {
+                    div { dt { "Flagged as " (flag.name()) } dd { (analysed.count_of(flag)) } }
+                }
+            }
+        }
+    }
+
+    fn plots(&self) -> Markup {
+        let Self {
+            analysed,
+            series,
+            engine,
+            ..
+        } = *self;
+        let timeline = Timeline {
+            engine,
+            clock: Clock::Elapsed,
+            from_s: 0.0,
+            to_s: analysed.beats.last().map_or(0.0, |beat| beat.end_s),
+            stages: &analysed.stages,
+            summary: &analysed.summary,
+            firings: &self.firings(),
+        };
+        let place = reading::fraction(Condition::Lf, Extent::Window);
+        let shares = (series.steps.iter()).map(|step| (step.second as f64, step.value(place)));
+        html! {
+            (timeline.beat_by_beat(&analysed.beats, &series.seconds))
+            (timeline.burden(points(shares), self.ward))
+        }
+    }
+
+    fn firings(&self) -> Vec<Firing<'_>> {
+        let alerts = &self.analysed.alerts;
+        let starts = alerts
+            .iter()
+            .enumerate()
+            .filter(|(_, alert)| alert.state == AlertState::Firing);
+        starts
+            .map(|(index, start)| {
+                let end = alerts[index..]
+                    .iter()
+                    .find(|end| end.id == start.id && !end.state.is_open());
+                Firing {
+                    rule: &start.rule,
+                    kind: start.kind,
+                    from_s: self.time_s(start),
+                    to_s: end.map(|end| self.time_s(end)),
+                }
+            })
+            .collect()
+    }
+
+    fn alerts(&self) -> Markup {
+        html! {
+            h2 { "Alerts" }
+            @if self.analysed.alerts.is_empty() {
+                p { "The daemon would have sent none." }
+            } @else {
+                div.scroll { table {
+                    thead { tr { th { "Time" } @for heading in ["Rule", "Priority", "State", "Summary"] { th.words { (heading) } } } }
+                    tbody { @for alert in &self.analysed.alerts { tr {
+                        th { (clock_time(self.time_s(alert))) }
+                        @for cell in [&alert.rule, alert.priority.name(), alert.state.name(), &alert.summary] { td.words { (cell) } }
+                    } } }
+                } }
+            }
+        }
+    }
+
+    fn time_s(&self, alert: &Alert) -> f64 {
+        (alert.t - self.analysed.start_unix_ms.unwrap_or_default()) as f64 / 1000.0
+    }
+}
