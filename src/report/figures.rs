@@ -50,7 +50,7 @@ pub fn plainly(reason: Withheld) -> String {
         Withheld::NearGap => "too near a gap",
         Withheld::FlatBaseline => "baseline has no variability",
         Withheld::TooFewValidSeconds => "too little valid time",
-        Withheld::NoStage => "no such stage",
+        Withheld::NoStage => "does not apply",
         Withheld::OpenPeak => "peak is cut off",
         _ => return reason.words(),
     };

@@ -228,7 +228,7 @@ fn tick_number(value: f64) -> String {
     let rounded: f64 = format!("{value:.6e}").parse().unwrap_or(value);
     match rounded.abs() {
         ..1e-15 => "0".to_owned(),
-        1e-4..1e6 => rounded.to_string(),
+        1e-3..1e5 => rounded.to_string(),
         _ => format!("{rounded:e}"),
     }
 }

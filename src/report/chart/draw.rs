@@ -9,7 +9,7 @@ use plotters::coord::ranged1d::Ranged;
 use plotters::element::DashedPathElement;
 use plotters::prelude::{
     ChartBuilder, Color, DrawingArea, IntoDrawingArea, IntoFont, PathElement, Polygon, RGBColor,
-    Rectangle, SVGBackend, ShapeStyle, TextStyle,
+    Rectangle, SVGBackend, ShapeStyle, TextStyle, WHITE,
 };
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
@@ -22,7 +22,7 @@ const UNITS_PER_PX: u32 = 2;
 const PX: i32 = UNITS_PER_PX as i32;
 /// Plotters shrinks type by 1.24 when it writes SVG, so this comes out at 13 pixels.
 const FONT_SIZE: i32 = 16 * PX;
-const LETTER_WIDTH: i32 = 8 * PX;
+const LETTER_WIDTH: i32 = 7 * PX;
 const STROKE_WIDTH: u32 = 3;
 const MOST_DOTS: usize = 1500;
 const TEXT: RGBColor = RGBColor(0x22, 0x28, 0x30);
@@ -115,6 +115,12 @@ impl<'a> Canvas<'a> {
     fn draw<'c>(&self, chart: &'c Chart) -> Drawn<Vec<&'c Layer>> {
         let mut shown = Vec::new();
         for layer in &chart.layers {
+            if let (Some(_), Marks::Level(y)) = (&chart.picture_url, &layer.marks) {
+                // No ink stands out against every shade of a picture.
+                let ends = [self.columns.start, self.columns.end].map(|x| (x, self.row(*y)));
+                self.area
+                    .draw(&PathElement::new(ends, WHITE.stroke_width(STROKE_WIDTH)))?;
+            }
             if self.draw_layer(layer)? > 0 {
                 shown.push(layer);
             }
@@ -221,7 +227,11 @@ impl<'a> Canvas<'a> {
                 self.area.draw(&PathElement::new(path, rule))?;
             }
         }
-        let room = ((right - left) / LETTER_WIDTH) as usize;
+        // A short name may spill over its ends, since half of it would say nothing.
+        let room = match ((right - left) / LETTER_WIDTH) as usize {
+            2 => 3,
+            room => room,
+        };
         let mut name: String = section.name.chars().take(room).collect();
         if name.len() < section.name.len() && room > 1 {
             name.pop();
@@ -247,7 +257,7 @@ impl<'a> Canvas<'a> {
     }
 
     fn stretch(&self, from: f64, to: f64) -> Option<(i32, i32)> {
-        let in_view = self.x.share(from) < 1.0 && self.x.share(to) > 0.0;
+        let in_view = self.x.share(from) <= 1.0 && self.x.share(to) > 0.0;
         in_view.then(|| (self.column(from), self.column(to)))
     }
 }

@@ -21,7 +21,7 @@ pub const BREAK: Point = (f64::NAN, f64::NAN);
 /// In CSS pixels. A wide chart is drawn twice, since type that is scaled to a phone is unreadable.
 const WIDE: (u32, u32) = (880, 230);
 const NARROW: (u32, u32) = (350, 230);
-const SQUARE: (u32, u32) = (370, 340);
+const SQUARE: (u32, u32) = (330, 310);
 
 enum Marks {
     Line(Vec<Point>),

@@ -96,7 +96,6 @@ impl Glance {
     }
 
     pub(super) fn state(&self, visit: &Visit, config: &Config) -> Markup {
-        let window = roughly(config.stages.fraction_window.as_secs());
         let level = config.levels.lf;
         html! {
             ul.remarks {
@@ -116,7 +115,7 @@ impl Glance {
                 }
                 div {
                     dt { "Over " (level) "×" }
-                    dd.long { (self.current(self.burden, |share| format!("{:.0}% of the last {window}", 100.0 * share))) }
+                    dd { (self.current(self.burden, |share| format!("{:.0}% of the time", 100.0 * share))) }
                 }
             }
         }

@@ -150,7 +150,7 @@ fn trends(subject: &Subject, detail: Timeline) -> Markup {
             ))
             (timeline.band_powers([trend(Trend::LfPower), trend(Trend::HfPower)]))
         } }
-        p.note { "Every d on this page is against the current baseline, even from before it was taken." }
+        p.note { "On this page, d_LF and d_LF/HF are always against the newest baseline." }
     }
 }
 

@@ -10,6 +10,7 @@ use crate::measures::{WaveBand, Withheld};
 use crate::monitor::{AlertKind, Engine, Second};
 use crate::report::chart::{Axis, BREAK, Chart, Ink, Point};
 use crate::report::clock::{Clock, roughly};
+use crate::report::figures::plainly;
 
 /// The room for flagged beats beyond the normal ones, as a share of the interval.
 const FLAGGED_ROOM: f64 = 0.35;
@@ -45,8 +46,12 @@ impl Timeline<'_> {
         html! {
             (self.tachogram(beats))
             (scalogram::chart(self, &f_max_hz))
-            (self.d_lf(series(|second| second.d_lf), Vec::new()))
-            (self.d_lf_hf(series(|second| second.d_lf_hf)))
+            @if seconds.iter().any(|second| second.d_lf.is_some()) {
+                (self.d_lf(series(|second| second.d_lf), Vec::new()))
+                (self.d_lf_hf(series(|second| second.d_lf_hf)))
+            } @else {
+                (self.e_lf(series(|second| second.energy[WaveBand::Lf as usize])))
+            }
             (self.band_powers(self.powers_of(beats)))
         }
     }
@@ -102,7 +107,6 @@ impl Timeline<'_> {
             "Share of the last {window} with d_LF over {}",
             config.levels.lf
         );
-        let reason = self.stages.baseline_energy(WaveBand::Lf).err();
         let percents = shares
             .into_iter()
             .map(|(time_s, share)| (time_s, 100.0 * share));
@@ -113,7 +117,7 @@ impl Timeline<'_> {
         let mut chart = self
             .shade_alerts(chart, AlertKind::Physiological)
             .line("Share", Ink::Blue, percents.collect())
-            .if_empty(&withheld(reason.unwrap_or(Withheld::TooFewValidSeconds)));
+            .if_empty(&withheld(self.why_no_ratio(WaveBand::Lf)));
         let levels = self.engine.levels_on("over_threshold.lf.window", ward);
         for ((rule, level), ink) in
             levels.zip([Ink::Red, Ink::Green, Ink::Grey].into_iter().cycle())
@@ -183,13 +187,31 @@ impl Timeline<'_> {
         .level(&format!("Level {level}"), Ink::Red, level)
     }
 
+    /// Stands in for d_LF while there is none.
+    fn e_lf(&self, values: Vec<Point>) -> Chart {
+        let least = roughly(self.config().stages.min_baseline.as_secs());
+        let reason = self.why_no_ratio(WaveBand::Lf);
+        let chart = self.chart("LF energy", Axis::log("E_LF (Hz²/Hz)"));
+        self.shade_alerts(chart, AlertKind::Physiological)
+            .line("E_LF", Ink::Blue, values)
+            .if_empty(&withheld(reason))
+            .note(html! {
+                "d_LF, which is this over its mean in stage A, is withheld: " (plainly(reason)) "."
+                @if reason == Withheld::NoBaseline { " Stage A needs " (least) " in which E_LF is valid." }
+            })
+    }
+
     fn ratio_chart(&self, title: &str, axis_title: &str, band: WaveBand) -> Chart {
-        let reason = match self.stages.baseline_energy(band) {
+        let axis = Axis::log(axis_title).starting_at(LOWEST_RATIO);
+        self.chart(title, axis)
+            .if_empty(&withheld(self.why_no_ratio(band)))
+    }
+
+    fn why_no_ratio(&self, band: WaveBand) -> Withheld {
+        match self.stages.baseline_energy(band) {
             _ if !self.config().dcwt.enabled => Withheld::SwitchedOff,
             baseline => baseline.err().unwrap_or(Withheld::TooFewValidSeconds),
-        };
-        let axis = Axis::log(axis_title).starting_at(LOWEST_RATIO);
-        self.chart(title, axis).if_empty(&withheld(reason))
+        }
     }
 
     fn shade_alerts(&self, chart: Chart, kind: AlertKind) -> Chart {
@@ -204,7 +226,7 @@ impl Timeline<'_> {
         rules.sort_unstable();
         rules.dedup();
         chart.spans(
-            &format!("Alert open: {}", rules.join(", ")),
+            &format!("During an alert: {}", rules.join(", ")),
             Ink::Red,
             spans,
         )

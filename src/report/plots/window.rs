@@ -71,7 +71,7 @@ fn soft_decision(readings: &[Value], engine: &Engine) -> Chart {
     let chart = Chart::new(
         "Soft-decision bands",
         x,
-        Axis::linear("Probability").starting_at(0.0),
+        Axis::log("Probability").range(1e-4, 1.0),
     );
     let shares = match shares {
         Ok(shares) => shares,
