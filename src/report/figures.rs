@@ -26,8 +26,8 @@ const POWER_COLUMNS: [Column; 5] = [
     ("Mean VLF (ms²)", "power.vlf.mean", number),
     ("Mean LF (ms²)", "power.lf.mean", number),
     ("Mean HF (ms²)", "power.hf.mean", number),
-    ("LF less the stage before (ms²)", "power.lf.change", number),
-    ("HF less the stage before (ms²)", "power.hf.change", number),
+    ("LF change (ms²)", "power.lf.change", number),
+    ("HF change (ms²)", "power.hf.change", number),
 ];
 
 pub fn number(value: f64) -> String {
@@ -75,6 +75,7 @@ pub fn stage_tables(summary: &Summary, clock: Clock, config: &Config) -> Markup 
         (over_threshold(summary, config))
         h3 { "Band powers" }
         (by_stage(&summary.stages, &POWER_COLUMNS, None))
+        p.note { "A change is from the mean of the stage before." }
     }
 }
 

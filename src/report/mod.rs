@@ -1,8 +1,8 @@
 //! Results for people: text, tables, plots and pages.
 
 pub mod chart;
-pub mod cohort;
 mod clock;
+pub mod cohort;
 pub mod document;
 mod figures;
 pub mod live;

@@ -48,6 +48,14 @@ fn a_watcher_sees_a_value_change_and_an_alert_appear_and_opens_the_subject() {
     next_rate(&daemon);
     browser.wait_to_see(".rate", "125 bpm");
     assert_eq!(browser.console(), json!([]));
+    let policy = browser.evaluate(
+        "fetch(location.origin).then(page => page.headers.get('content-security-policy'))",
+    );
+    let policy = policy.as_str().unwrap();
+    assert!(
+        policy.starts_with("default-src 'none'") && !policy.contains("unsafe"),
+        "{policy}"
+    );
 
     browser.click("nav a");
     browser.wait_to_see("h1", "All wards");

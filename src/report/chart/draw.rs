@@ -155,7 +155,7 @@ impl<'a> Canvas<'a> {
                 let spans = spans
                     .iter()
                     .filter_map(|&(from, to)| self.stretch(from, to));
-                let boxes = (thin::spans(spans.collect(), PX).into_iter())
+                let boxes = (thin::spans(spans.collect(), 2 * PX).into_iter())
                     .map(|(left, right)| [(left, self.rows.start), (right, self.rows.end)]);
                 self.draw_boxes(boxes.collect(), fill)
             }

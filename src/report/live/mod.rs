@@ -54,7 +54,10 @@ impl Visit {
                     div { @if let Some(trouble) = self.trouble {
                         p.banner role="alert" { "hrvd is not taking beats: " (trouble) ". What you see may be out of date." }
                     } }
-                    p.updated.note { "Research aid, not a medical device. Updated " (self.zone.format(self.now_unix_ms, "%T")) " " (self.zone.name()) }
+                    p.updated.note {
+                        "Research aid, not a medical device. "
+                        span { "Updated " (self.zone.format(self.now_unix_ms, "%T")) " " (self.zone.name()) }
+                    }
                     (body)
                 }
             }

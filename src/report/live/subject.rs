@@ -172,10 +172,9 @@ fn alerts(firings: &[Firing], clock: Clock) -> Markup {
             p { "None." }
         } @else {
             div.scroll { table {
-                thead { tr { th { "Rule" } th.words { "Kind" } th { "From" } th { "To" } } }
+                thead { tr { th { "Rule" } th { "From" } th { "To" } } }
                 tbody { @for firing in firings.iter().rev() { tr {
                     th { (firing.rule) }
-                    td.words { (firing.kind.name()) }
                     td { (clock.show(firing.from_s)) }
                     td { (firing.to_s.map_or("open".to_owned(), |to_s| clock.show(to_s))) }
                 } } }
