@@ -207,9 +207,7 @@ impl Analysed {
         &'a self,
         engine: &'a Engine,
     ) -> impl Iterator<Item = FamilyReadings<'a>> + Clone {
-        let own = &engine.catalogue().measures()[..OWN_READINGS];
-        let families = engine.catalogue().families(&self.readings);
-        families.filter(|family| own.iter().all(|measure| measure.family != family.name()))
+        engine.window_families(&self.readings)
     }
 
     pub fn count_of(&self, flag: Flag) -> usize {
@@ -247,6 +245,16 @@ impl Analysed {
 }
 
 impl Engine {
+    /// The families of `readings` that come from a window of beats, and not from running state.
+    pub fn window_families<'a>(
+        &'a self,
+        readings: &'a [Value],
+    ) -> impl Iterator<Item = FamilyReadings<'a>> + Clone {
+        let own = &self.catalogue().measures()[..OWN_READINGS];
+        let families = self.catalogue().families(readings);
+        families.filter(|family| own.iter().all(|measure| measure.family != family.name()))
+    }
+
     fn whole_readings(&self, beats: &[Beat]) -> Vec<Value> {
         let mut readings = vec![Err(Withheld::NoStage); self.catalogue().measures().len()];
         let first_score = self.first_score();

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::clock::Clock;
-use crate::config::Config;
+use crate::config::{Config, Distribution};
 use crate::measures::stages::{Condition, Extent, StageSummary, Summary};
 use crate::measures::{FamilyReadings, Key, Unit, Value, WaveBand, Withheld};
 
@@ -189,7 +189,11 @@ fn family_title(name: &str) -> &'static str {
         "ar" => "Autoregressive spectrum",
         "lomb" => "Lomb-Scargle spectrum",
         "packets" => "Wavelet packets",
+        "models" => "Classifier scores",
         "soft_decision" => "Soft-decision decomposition",
-        _ => "Time-frequency distribution",
+        _ if Distribution::ALL.iter().any(|method| method.name() == name) => {
+            "Time-frequency distribution"
+        }
+        _ => "",
     }
 }

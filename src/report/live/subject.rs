@@ -187,17 +187,7 @@ fn window(subject: &Subject, beats: &[Beat], engine: &Engine, end: String) -> Ma
     let config = engine.config();
     let length_s = config.windows.length.as_secs();
     let readings = subject.metrics(engine).readings;
-    let of_windows = |name| {
-        engine
-            .windows()
-            .measures()
-            .iter()
-            .any(|measure| measure.family == name)
-    };
-    let families = engine.catalogue().families(&readings);
-    let families: Vec<_> = families
-        .filter(|family| of_windows(family.name()))
-        .collect();
+    let families: Vec<_> = engine.window_families(&readings).collect();
     html! {
         h2 { "Window measures: " (roughly(length_s)) " up to " (end) }
         p.note { "The wavelet decompositions and the time-frequency distributions have windows of their own." }
