@@ -64,7 +64,12 @@ impl Train {
             print_json(&json!({"v": MESSAGE_VERSION, "model": training, "failed": failed}))?;
         } else {
             write!(io::stdout(), "{}", text::training(&training))?;
-            writeln!(io::stdout(), "Wrote {}.", self.out.display())?;
+            let (out, rest) = (self.out.display(), model.negative.join(", "));
+            writeln!(
+                io::stdout(),
+                "Wrote {out}, which tells {} from {rest}.",
+                model.positive
+            )?;
         }
         Ok(())
     }

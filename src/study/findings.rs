@@ -75,7 +75,15 @@ impl Findings {
         named: Option<&str>,
         model: Option<&Model>,
     ) -> Result<Option<usize>, String> {
+        let is_control = |name: &str, model: &Model| {
+            let group = roster.find_group(name);
+            group.is_some() && (model.negative.iter()).any(|g| roster.find_group(g) == group)
+        };
         match (named, model) {
+            (Some(name), Some(model)) if is_control(name, model) => Err(format!(
+                "the model's patients are {:?}, and {name:?} were its controls",
+                model.positive
+            )),
             // A model needs no second group, nor many people, to score those there are.
             (Some(name), Some(_)) if roster.find_group(name).is_some() => {
                 Ok(roster.find_group(name))

@@ -93,8 +93,10 @@ impl Role {
             // Stages A, B and C have a meaning, which a small letter must not lose.
             (_, Some(name @ ("a" | "b" | "c"))) => Self::Stage(name.to_ascii_uppercase()),
             (_, Some(name)) => Self::Stage(heading[heading.len() - name.len()..].to_owned()),
-            // Names with a dot are hrvd's own.
-            _ if heading.contains('.') => Self::Own(format!("manifest.{heading}")),
+            // These, and names with a dot, are hrvd's own in the table of results.
+            (name, _) if name.contains('.') || ["row", "cluster", "score"].contains(&name) => {
+                Self::Own(format!("manifest.{heading}"))
+            }
             _ => Self::Own(heading.to_owned()),
         }
     }
@@ -114,11 +116,11 @@ impl Manifest {
 
     /// Relative paths start from `directory`.
     pub fn parse(bytes: &[u8], directory: &Path) -> Result<Self, String> {
-        let sheet = Sheet::parse(bytes)?;
+        let mut notes = Vec::new();
+        let sheet = Sheet::parse(bytes, &mut notes)?;
         if sheet.rows.is_empty() {
             return Err("it lists no recordings".to_owned());
         }
-        let mut notes = Vec::new();
         let columns = columns_of(&sheet, &mut notes)?;
         let (mut entries, mut failures) = (Vec::new(), Vec::new());
         for (index, row) in sheet.rows.iter().enumerate() {

@@ -114,7 +114,9 @@ impl RuleMeasure {
         let reasons: Vec<&Withheld> = outcomes.filter_map(|row| row.as_ref().err()).collect();
         let cause = match (reasons.first(), self.window_s) {
             (None, _) => {
-                return format!("{name} is the same for everybody, so it has no threshold");
+                return format!(
+                    "a level for {name} takes two people on each side, and values that differ"
+                );
             }
             (Some(Withheld::TooFewBeats), Some(window_s)) => {
                 format!("its live window is {window_s} s, which a row must nearly fill")

@@ -35,8 +35,14 @@ pub(super) fn is_blank(cell: &str) -> bool {
 
 impl Sheet {
     /// The headings are the first line with `file` and `group`, which also shows the delimiter.
-    pub fn parse(bytes: &[u8]) -> Result<Self, String> {
+    pub fn parse(bytes: &[u8], notes: &mut Vec<String>) -> Result<Self, String> {
         let text = decode_text(bytes).ok_or("it is not text; save a workbook as CSV")?;
+        if !text.encoding.starts_with("UTF") {
+            notes.push(format!(
+                "the manifest was read as {}; if names look wrong, save it as UTF-8",
+                text.encoding
+            ));
+        }
         let text = text.content.replace("\r\n", "\n").replace('\r', "\n");
         let mut lines = text.split_inclusive('\n').enumerate();
         let mut offset = 0;

@@ -40,6 +40,10 @@ fn a_model_tells_unseen_people_apart_and_counts_the_rows_that_it_cannot_score() 
         "file,group\nweak.txt,patient\nstrong.txt,control\n",
     );
     folder.assert_refused("cohort renamed.csv --model model.json", "--positive");
+    folder.assert_refused(
+        "cohort unseen.csv --model model.json --positive well",
+        "its controls",
+    );
     let renamed = folder.json("cohort renamed.csv --model model.json --positive patient");
     assert_eq!(renamed["model"]["accuracy"], 1.0);
 }

@@ -51,6 +51,12 @@ fn a_spreadsheets_export_reads_like_a_clean_file() {
 }
 
 #[test]
+fn a_guessed_code_page_is_owned_up_to() {
+    assert!(parse(CLEAN).notes.is_empty());
+    assert!(parse(b"file,group\n\xe9.txt,ill\n").notes[0].contains("windows-1252"));
+}
+
+#[test]
 fn rows_keep_their_numbers_past_titles_and_empty_lines() {
     let manifest = parse("Our study, 2024\n\nfile,group\n\na\\b.txt,ill\n,\n\n\nc.txt,\n");
     assert_eq!(manifest.entries[0].row, 5);

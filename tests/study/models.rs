@@ -70,6 +70,7 @@ fn a_live_subject_has_the_score_of_the_same_window_offline() {
     daemon.process().signal("HUP");
     daemon.wait_for_log("takes a restart");
     assert!(daemon.subject("s").unwrap()["models"]["weak"].is_number());
+    assert!(daemon.get("/metrics").contains("measure=\"models.weak\""));
 }
 
 #[test]

@@ -37,6 +37,9 @@ pub(super) fn groups(findings: &Findings) -> Table {
     let note = match (&findings.positive, findings.groups.len()) {
         (_, 1) => "There is only one group, so nothing is compared.".to_owned(),
         (None, _) => "Name the patients' group with --positive to compare it.".to_owned(),
+        (Some(_), _) if findings.ranked().is_empty() => {
+            "Too few people have values that differ, so nothing is compared.".to_owned()
+        }
         (Some(positive), _) => format!("{positive:?} is taken for the patients (--positive)."),
     };
     let rows = (findings.groups.iter())
