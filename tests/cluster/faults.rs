@@ -14,7 +14,7 @@ const WARDS: [&str; 12] = [
 ];
 const NAMES: [&str; 3] = ["a", "b", "c"];
 const EVEN: [(&str, usize); 3] = [("a", 4), ("b", 4), ("c", 4)];
-/// No longer than the lease, so that every failover would raise it if it counted as silence.
+/// No longer than the lease, so that a failover would raise it if that counted as silence.
 const SETTINGS: &str = "alerts.no_signal.delay = '5s'";
 const FAILOVER_LIMIT: Duration = Duration::from_secs(15);
 
