@@ -9,9 +9,12 @@ use crate::monitor::{AlertState, Engine, MetricsMessage, Subject, SubjectId, rea
 
 type ReadFact = fn(&Subject, &MetricsMessage<'_>) -> Option<f64>;
 
+/// Not `FACTS.len()`: in a type, that sends an optimising compiler round in a cycle.
+const FACT_COUNT: usize = 6;
+
 /// What is not a measure, and has no labels of its own.
 #[rustfmt::skip] // A table reads best with its rows alike.
-pub const FACTS: [(Metric, ReadFact); 6] = [
+pub const FACTS: [(Metric, ReadFact); FACT_COUNT] = [
     (metric("hrvd_beats_total", "The intervals accepted since the subject's first."),
         |_, message| Some(message.beats as f64)),
     (metric("hrvd_last_beat_timestamp_seconds", "When the newest beat was, in Unix time."),
@@ -56,7 +59,7 @@ pub struct State {
 pub struct Sample {
     /// `ward` and `subject`, without a leading comma.
     pub labels: String,
-    pub facts: [f64; FACTS.len()],
+    pub facts: [f64; FACT_COUNT],
     pub states: Vec<State>,
     /// In the order of the layout's columns, as far as this subject has them.
     pub measures: Vec<f64>,
