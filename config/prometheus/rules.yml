@@ -1,0 +1,110 @@
+# hrvd decides when a subject's alert fires and resolves. These rules only carry that on, and watch
+# the daemon. Subjects move between the instances of a cluster, so their rules drop `instance`.
+groups:
+  - name: hrvd-subjects
+    rules:
+      # Has a series while some subjects may be out of sight.
+      - record: hrvd:blind
+        expr: |
+          max(up{job="hrvd"} == 0 or hrvd_ready == 0 or hrvd_cluster_ward_owned == 0 or absent(up{job="hrvd"}))
+
+      # An open alert that goes out of sight stays open.
+      - record: hrvd:alert_open
+        expr: |
+          max without (instance) (hrvd_alert_open)
+          or (hrvd:alert_open == 1 and on () hrvd:blind)
+
+      - alert: HrvdSubjectAlert
+        expr: hrvd:alert_open == 1
+        labels: { about: subject }
+        annotations:
+          summary: "{{ $labels.ward }}/{{ $labels.subject }}: {{ $labels.rule }} is firing"
+
+      # The only good news. It takes a live daemon that has seen the measure come back.
+      - alert: HrvdSubjectRecovered
+        expr: hrvd:alert_open == 0 and max_over_time(hrvd:alert_open[10m]) == 1
+        labels: { about: subject }
+        annotations:
+          summary: "{{ $labels.ward }}/{{ $labels.subject }}: {{ $labels.rule }} has resolved"
+
+      # Goes to nobody. Alertmanager uses it to stop repeating HrvdSubjectAlert.
+      - alert: HrvdSubjectAcknowledged
+        expr: max without (instance) (hrvd_alert_acknowledged) == 1
+        labels: { about: subject }
+        annotations:
+          summary: "{{ $labels.ward }}/{{ $labels.subject }}: {{ $labels.rule }} is acknowledged"
+
+  - name: hrvd-daemon
+    rules:
+      - alert: HrvdDown
+        expr: up{job="hrvd"} == 0 or absent(up{job="hrvd"})
+        for: 30s
+        labels: { about: daemon, severity: critical }
+        annotations:
+          summary: hrvd does not answer. Outside a cluster this leaves its subjects unwatched.
+
+      - alert: HrvdNotReady
+        expr: hrvd_ready == 0
+        for: 1m
+        labels: { about: daemon, severity: critical }
+        annotations:
+          summary: hrvd is not taking beats. /readyz says why.
+
+      - alert: HrvdWardUnowned
+        expr: max without (instance) (hrvd_cluster_ward_owned) == 0
+        for: 1m
+        labels: { about: daemon, severity: critical }
+        annotations:
+          summary: "No instance of the cluster is taking the beats of ward {{ $labels.ward }}."
+
+      - alert: HrvdWardUnlisted
+        expr: max without (instance) (hrvd_cluster_unlisted_ward) == 1
+        labels: { about: daemon, severity: critical }
+        annotations:
+          summary: "Ward {{ $labels.ward }} sends beats, but no instance of the cluster lists it."
+
+      - alert: HrvdAlertsUndelivered
+        expr: min_over_time(hrvd_outbox_messages[2m]) > 0 and increase(hrvd_publish_refusals_total[5m]) > 0
+        for: 1m
+        labels: { about: daemon, severity: critical }
+        annotations:
+          summary: The broker refuses hrvd's alerts. Check its access rules.
+
+      - alert: HrvdOverloaded
+        expr: hrvd_thinning == 1 or hrvd_analysis_lag_seconds > 5
+        for: 5m
+        labels: { about: daemon, severity: warning }
+        annotations:
+          summary: hrvd is behind with live beats, or is thinning its metrics messages.
+
+      - alert: HrvdRefusingMessages
+        expr: rate(hrvd_messages_rejected_total[5m]) > 0
+        for: 10m
+        labels: { about: daemon, severity: warning }
+        annotations:
+          summary: "hrvd keeps refusing messages as {{ $labels.reason }}. The errors topics say why."
+
+      - alert: HrvdEngineFault
+        expr: increase(hrvd_engine_faults_total[15m]) > 0
+        labels: { about: daemon, severity: warning }
+        annotations:
+          summary: A bug made hrvd skip an input. Its log names the subject.
+
+      - alert: HrvdReloadRefused
+        expr: hrvd_config_last_reload_successful == 0
+        labels: { about: daemon, severity: warning }
+        annotations:
+          summary: hrvd refused its new settings, and runs on the old ones.
+
+      - alert: HrvdSubjectsLeftOut
+        expr: hrvd_subjects_left_out{series="all"} > 0
+        for: 5m
+        labels: { about: daemon, severity: warning }
+        annotations:
+          summary: Some subjects have no series, so their alerts do not reach Prometheus.
+
+      # Always fires. Its silence is the only sign that Prometheus or Alertmanager has died.
+      - alert: HrvdHeartbeat
+        expr: vector(1)
+        annotations:
+          summary: Prometheus and Alertmanager are working.
