@@ -12,7 +12,7 @@ use super::ConfigArg;
 use super::broker::{local_broker, reachable};
 use super::run::socket_address;
 use crate::client::{Link, News, Target, printable, simulated};
-use crate::config::{Config, EmbeddedBroker, Http, LogLevel, Mqtt};
+use crate::config::{Config, EmbeddedBroker, Http, LogLevel};
 use crate::daemon::{self, Daemon};
 use crate::monitor::Alert;
 use crate::mqtt::{Endpoint, Topics};
@@ -56,7 +56,7 @@ impl Demo {
     /// Variables apply, but no file, broker or credentials: those belong to real patients.
     fn settings(&self) -> Result<Config> {
         let mut config = ConfigArg::default().load()?;
-        config.mqtt = Mqtt::default();
+        (config.mqtt, config.cluster) = Default::default();
         config.embedded_broker = EmbeddedBroker {
             listen: socket_address(&self.listen).context("--listen")?,
             allow_unauthenticated_network: config.embedded_broker.allow_unauthenticated_network,
