@@ -5,8 +5,10 @@
 #[path = "../tests/support/mod.rs"]
 mod support;
 
+use std::path::Path;
 use std::time::Instant;
 
+use hrvd::daemon::store::{Changes, open_directory};
 use support::{Client, Hrvd, beat_messages, intervals_ms, wait_until};
 
 const BEATS_IN_AN_HOUR: usize = 4500;
@@ -25,45 +27,71 @@ fn main() {
     let (early, late) = messages.split_at(saved_beats / BEATS_IN_A_MESSAGE);
 
     let mut daemon = Hrvd::embedded(SETTINGS);
-    feed(&daemon, subjects, early, saved_beats);
-    let began = Instant::now();
+    feed(&daemon, 1, early, saved_beats);
     daemon.stop();
-    println!(
-        "{subjects} subjects: a clean stop took {:.2?}",
-        began.elapsed()
-    );
-    restart(&mut daemon, "a clean stop", saved_beats);
+    copy_first_subject(&daemon.path("hrvd-state"), subjects);
+    restart(&mut daemon, "a clean stop", subjects, saved_beats);
 
     feed(&daemon, subjects, late, BEATS_IN_AN_HOUR);
     let snapshots = daemon.metric("hrvd_snapshots_total");
     daemon.kill();
     let crash = format!("kill -9, with {snapshots} snapshots in the last five minutes");
-    restart(&mut daemon, &crash, BEATS_IN_AN_HOUR);
+    restart(&mut daemon, &crash, subjects, BEATS_IN_AN_HOUR);
     println!(
         "the store takes {:.0} MB",
         daemon.metric("hrvd_store_size_bytes") / 1e6
     );
 }
 
+fn name(subject: usize) -> String {
+    format!("subject-{subject:07}")
+}
+
+/// Saves analysing the same 55 minutes for each subject. Names are of one length, so one can be
+/// written over another.
+fn copy_first_subject(state_dir: &Path, subjects: usize) {
+    let mut store = open_directory(state_dir).unwrap();
+    let (first, mut changes) = (name(0), Changes::default());
+    let read = store.archive.read_snapshots(&mut |snapshot| {
+        let windows = snapshot.state.windows(first.len()).enumerate();
+        let places = Vec::from_iter(windows.filter(|(_, bytes)| *bytes == first.as_bytes()));
+        for subject in 1..subjects {
+            let mut copy = snapshot.clone();
+            copy.id.subject = name(subject);
+            for &(at, _) in &places {
+                copy.state[at..at + first.len()].copy_from_slice(copy.id.subject.as_bytes());
+            }
+            changes.snapshots.push(copy);
+        }
+        Ok(())
+    });
+    read.unwrap();
+    store.archive.commit(&changes).unwrap();
+}
+
 fn feed(daemon: &Hrvd, subjects: usize, messages: &[String], beats_in_all: usize) {
     let mut client = Client::to(&daemon.broker_url());
     for message in messages {
-        let round = (0..subjects).map(|subject| (format!("hrv/w/{subject}/beats"), message));
+        let round =
+            (0..subjects).map(|subject| (format!("hrv/w/{}/beats", name(subject)), message));
         client.publish_all(round).unwrap();
     }
-    wait_until("the analysis", || all_have(daemon, beats_in_all));
+    wait_until("the analysis", || {
+        daemon.metric("hrvd_queue_fill_ratio") == 0.0
+    });
+    assert!(all_have(daemon, subjects, beats_in_all));
 }
 
-fn restart(daemon: &mut Hrvd, after: &str, beats: usize) {
+fn restart(daemon: &mut Hrvd, after: &str, subjects: usize, beats: usize) {
     let began = Instant::now();
     daemon.start();
     let ready = began.elapsed();
     let cpu_s = daemon.metric("hrvd_process_cpu_seconds_total");
-    println!("ready in {ready:.2?} (about {cpu_s} s of CPU) after {after}");
-    assert!(all_have(daemon, beats));
+    println!("{subjects} subjects: ready in {ready:.2?} (about {cpu_s} s of CPU) after {after}");
+    assert!(all_have(daemon, subjects, beats));
 }
 
-fn all_have(daemon: &Hrvd, beats: usize) -> bool {
-    let subjects = daemon.subjects();
-    !subjects.is_empty() && subjects.iter().all(|subject| subject["beats"] == beats)
+fn all_have(daemon: &Hrvd, subjects: usize, beats: usize) -> bool {
+    let all = daemon.subjects();
+    all.len() == subjects && all.iter().all(|subject| subject["beats"] == beats)
 }
