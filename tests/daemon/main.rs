@@ -12,6 +12,7 @@ mod live;
 mod overload;
 mod security;
 mod service;
+mod stalled;
 mod starting;
 mod store;
 

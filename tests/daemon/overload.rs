@@ -3,46 +3,21 @@
 use std::process::Command;
 use std::time::Duration;
 
+use crate::responder;
 use crate::support::{Client, Hrvd, Mosquitto, Probe, beat_messages, run_ok, wait_until};
-use crate::{BRIEF, responder};
 
 const BACKLOG_BEATS: usize = 15_000;
-
-/// One message with hours of beats, and right behind it the messages of subject `s`.
-fn send_behind_a_backlog(daemon: &Hrvd, messages: Vec<String>) {
-    let backlog = beat_messages(&responder(1, BACKLOG_BEATS, 0.0), BACKLOG_BEATS).remove(0);
-    let live = messages.into_iter().map(|m| ("hrv/w/s/beats", m));
-    let all = std::iter::once(("hrv/w/backlog/beats", backlog)).chain(live);
-    Client::to(&daemon.broker_url()).publish_all(all).unwrap();
-}
-
-#[test]
-fn overload_thins_metrics_and_keeps_beats_and_alerts() {
-    let limit = BACKLOG_BEATS * 3 / 2;
-    let daemon = Hrvd::embedded(&format!("{BRIEF}daemon.queue_limit = {limit}"));
-    let probe = Probe::on(&daemon.broker_url(), "hrv/w/s/#");
-    let beats = responder(2, 1200, 100.0);
-    send_behind_a_backlog(&daemon, beat_messages(&beats, 15));
-    daemon.wait_for_beats("s", beats.len());
-    for state in ["firing", "resolved"] {
-        probe.wait_for("hrv/w/s/alerts/lf_burden", |alert| alert["state"] == state);
-    }
-    let heard = probe.json("hrv/w/s/metrics");
-    let steps = beats.iter().sum::<f64>() / 10_000.0;
-    assert!(
-        (heard.len() as f64) < steps - 5.0,
-        "{} of {steps}",
-        heard.len()
-    );
-    assert!(daemon.metric("hrvd_thinned_messages_total") > 0.0);
-    assert!(daemon.log().contains("thinning metrics"));
-}
 
 #[test]
 fn a_backlog_does_not_hold_up_another_subject_of_its_worker() {
     let daemon = Hrvd::embedded("daemon.workers = 1");
     let probe = Probe::on(&daemon.broker_url(), "hrv/w/+/metrics");
-    send_behind_a_backlog(&daemon, beat_messages(&responder(2, 50, 0.0), 50));
+    let message = |beats| beat_messages(&responder(1, beats, 0.0), beats).remove(0);
+    let both = [
+        ("hrv/w/backlog/beats", message(BACKLOG_BEATS)),
+        ("hrv/w/s/beats", message(50)),
+    ];
+    Client::to(&daemon.broker_url()).publish_all(both).unwrap();
     let last = daemon.wait_for_beats("backlog", BACKLOG_BEATS);
     probe.wait_for("hrv/w/backlog/metrics", |metrics| metrics["t"] == last["t"]);
     let heard = probe.messages("#");

@@ -47,39 +47,6 @@ fn systemd_hears_of_readiness_life_reloading_and_stopping() {
 }
 
 #[test]
-fn the_pulse_that_feeds_the_watchdog_stops_with_a_stuck_worker() {
-    let directory = tempfile::TempDir::new().unwrap();
-    let mut config = hrvd::config::Config::default();
-    config.daemon.state_dir = Some(directory.path().to_owned());
-    config.embedded_broker.listen.set_port(0);
-    config.http.listen.set_port(0);
-    let runtime = tokio::runtime::Runtime::new().unwrap();
-    let daemon = runtime
-        .block_on(hrvd::daemon::Daemon::start(config))
-        .unwrap();
-    let url = format!("mqtt://{}", daemon.broker_address().unwrap());
-    send_beats(&url, "s", &["800".to_owned()]);
-    let subjects = &daemon.shared().subjects;
-    wait_until("the subject", || {
-        runtime.block_on(subjects.map(|_, _| ())).unwrap().len() == 1
-    });
-
-    let gate = std::sync::Arc::new(std::sync::Barrier::new(2));
-    let stuck = std::sync::Arc::clone(&gate);
-    runtime.block_on(async {
-        let pulse = async {
-            let brief = std::time::Duration::from_millis(300);
-            let starved = tokio::time::timeout(brief, subjects.pulse()).await.is_err();
-            gate.wait();
-            assert!(starved);
-            subjects.pulse().await.unwrap();
-        };
-        let _ = tokio::join!(biased; subjects.map(move |_, _| stuck.wait().is_leader()), pulse);
-    });
-    runtime.block_on(daemon.stop());
-}
-
-#[test]
 fn sighup_takes_good_rules_and_keeps_the_state_and_refuses_bad_ones() {
     let mut daemon = Hrvd::embedded(BRIEF);
     let (url, messages) = (daemon.broker_url(), alarming_messages());
