@@ -92,31 +92,31 @@ impl Ward {
     }
 }
 
-fn print_memory(ward: &mut Ward) {
-    // The thread's scratch space is shared by all subjects, so it is made before counting.
-    ward.run(1200);
+/// A subject's heap is what dropping it gives back, which leaves out the thread's scratch space.
+fn print_memory(minutes: i64) {
+    let mut ward = Ward::new();
+    ward.run(30 * minutes);
+    let (calls, beats_before) = (Region::new(ALLOCATOR), ward.subject.beats());
+    ward.run(30 * minutes);
+    let (calls, beats) = (calls.change(), ward.subject.beats() - beats_before);
+    let saved_bytes = ward.subject.save().len();
     let heap = Region::new(ALLOCATOR);
-    let fresh = Subject::new(SubjectId::new("w", "s").unwrap(), &ward.engine);
-    let _first = std::mem::replace(&mut ward.subject, fresh);
-    let mut elapsed_minutes = 0;
-    for minutes in [45, 120, 24 * 60, 48 * 60] {
-        let (calls, beats) = (Region::new(ALLOCATOR), ward.subject.beats());
-        ward.run(60 * (minutes - std::mem::replace(&mut elapsed_minutes, minutes)));
-        let (calls, held) = (calls.change(), heap.change());
-        let bytes = size_of::<Subject>() + held.bytes_allocated - held.bytes_deallocated;
-        println!(
-            "after {minutes:4} min: {:.1} KiB in memory, {:.1} KiB saved; {} allocations in the last {} beats",
-            bytes as f64 / 1024.0,
-            ward.subject.save().len() as f64 / 1024.0,
-            calls.allocations + calls.reallocations,
-            ward.subject.beats() - beats,
-        );
-    }
+    drop(ward.subject);
+    let bytes = size_of::<Subject>() + heap.change().bytes_deallocated;
+    println!(
+        "after {minutes:4} min: {:.1} KiB in memory, {:.1} KiB saved; {} allocations in the last {beats} beats",
+        bytes as f64 / 1024.0,
+        saved_bytes as f64 / 1024.0,
+        calls.allocations + calls.reallocations,
+    );
 }
 
 fn main() {
+    [45, 120, 24 * 60, 48 * 60]
+        .into_iter()
+        .for_each(print_memory);
     let mut ward = Ward::new();
-    print_memory(&mut ward);
+    ward.run(7200);
     let mut criterion = support::criterion().configure_from_args();
     criterion.bench_function("subject-second", |b| b.iter(|| ward.run(1)));
     ward.publisher.wants_metrics = false;

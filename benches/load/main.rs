@@ -16,8 +16,8 @@ use std::time::{Duration, Instant};
 use clap::Parser;
 
 use consumer::{Consumer, Latencies};
-use gateway::{Gateway, Sent};
-use support::{Hrvd, Mosquitto};
+use gateway::{Gateway, Sent, WARDS};
+use support::{Hrvd, Mosquitto, Nats};
 use usage::{cpu_s, resident_mb};
 
 const SCRAPE_PERIOD: Duration = Duration::from_secs(15);
@@ -38,6 +38,9 @@ struct Options {
     /// Halfway through, one more subject sends a whole day at once
     #[arg(long)]
     backlog: bool,
+    /// Keep the state in three NATS servers instead of SQLite
+    #[arg(long)]
+    cluster: bool,
     /// Leave the floor subscriber out
     #[arg(long)]
     no_floor: bool,
@@ -55,7 +58,8 @@ fn main() {
         return floor::subscribe(port);
     }
     let mut broker = Mosquitto::open();
-    let mut daemon = Hrvd::on_broker(&broker.url(), "daemon.max_subjects = 200000");
+    let mut nats = options.cluster.then(Nats::start);
+    let mut daemon = Hrvd::on_broker(&broker.url(), &settings(nats.as_ref()));
     let mut processes = vec![
         ("hrvd", daemon.process().id()),
         ("broker", broker.process().id()),
@@ -67,6 +71,8 @@ fn main() {
     fill_windows(&mut gateway, &daemon);
     let floor = (!options.no_floor).then(|| floor::start(&broker));
     processes.extend(floor.as_ref().map(|floor| ("floor", floor.id())));
+    let servers = nats.iter_mut().flat_map(|nats| &mut nats.servers);
+    processes.extend(servers.map(|server| ("NATS", server.process().id())));
     processes.push(("generator", std::process::id()));
     gateway.run(5, None);
 
@@ -117,6 +123,20 @@ fn main() {
         "  intervals         {} sent, {counted} counted",
         gateway.intervals()
     );
+}
+
+fn settings(nats: Option<&Nats>) -> String {
+    let wards: Vec<String> = (0..WARDS).map(|ward| format!("w{ward}")).collect();
+    let cluster = |nats: &Nats| {
+        format!(
+            "cluster.servers = '{}'\ncluster.wards = {wards:?}",
+            nats.urls()
+        )
+    };
+    format!(
+        "daemon.max_subjects = 200000\n{}",
+        nats.map(cluster).unwrap_or_default()
+    )
 }
 
 /// Sends the history, and then what has happened meanwhile, until the daemon has caught up.

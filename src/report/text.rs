@@ -87,6 +87,9 @@ impl SummaryText<'_> {
         if let Ok(cluster) = summary.cluster {
             write_items(f, "cluster", [cluster.name().to_owned()])?;
         }
+        if let Err(reason) = summary.figures.get("over_threshold.lf.recording") {
+            return writeln!(f, "\nTime over threshold: withheld ({})", reason.words());
+        }
         writeln!(f, "\nTime over threshold")?;
         for condition in Condition::ALL {
             let fraction = |(extent, words): (Extent, &str)| {

@@ -8,6 +8,14 @@ use serde::{Deserialize, Serialize};
 use crate::measures::ByBand;
 use crate::packed::Packed;
 
+/// Doubling would waste a third of these lists, in each of thousands of subjects.
+fn push_thriftily<T>(list: &mut VecDeque<T>, item: T) {
+    if list.len() == list.capacity() {
+        list.reserve_exact(list.len() / 8 + 32);
+    }
+    list.push_back(item);
+}
+
 /// Values at rising whole seconds, with holes.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(bound = "T: Packed")]
@@ -25,10 +33,7 @@ impl<T: Copy> Seconds<T> {
             Some(run) if second == run.end => run.end += 1,
             _ => self.runs.push_back(second..second + 1),
         }
-        if self.values.len() == self.values.capacity() {
-            self.values.reserve_exact(self.values.len() / 8 + 32);
-        }
-        self.values.push_back(value);
+        push_thriftily(&mut self.values, value);
     }
 
     pub fn within(&self, seconds: Range<i64>) -> impl Iterator<Item = (i64, T)> {
@@ -53,7 +58,7 @@ impl<T: Copy> Seconds<T> {
             }
         }
         // A whole baseline's worth is only needed once.
-        if self.values.capacity() > 2 * self.values.len() + 256 {
+        if self.values.capacity() > self.values.len() * 5 / 4 + 256 {
             self.values.shrink_to_fit();
         }
     }
@@ -66,7 +71,7 @@ pub struct Powers(#[serde(with = "crate::packed")] VecDeque<(f64, f32)>);
 impl Powers {
     pub fn push(&mut self, centre_s: f64, power_ms2: f64) {
         if self.0.back().is_none_or(|last| last.0 < centre_s) {
-            self.0.push_back((centre_s, power_ms2 as f32));
+            push_thriftily(&mut self.0, (centre_s, power_ms2 as f32));
         }
     }
 
