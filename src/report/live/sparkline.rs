@@ -7,11 +7,12 @@ use maud::{Markup, html};
 use crate::report::chart::Point;
 use crate::report::plots::bounds;
 
-/// How far back a sparkline reaches.
+/// How far back a sparkline reaches at most. A shorter past is stretched, down to the least.
 pub(super) const SPAN_S: f64 = 5400.0;
+const LEAST_SPAN_S: f64 = 600.0;
 const WIDTH: f64 = 120.0;
 const HEIGHT: f64 = 28.0;
-const MOST_POINTS: usize = 60;
+const MOST_POINTS: usize = 40;
 
 /// The newest part of a trend. Times are in seconds before `end_s`, so none is over zero.
 pub(super) fn newest(trend: impl Iterator<Item = (f64, Option<f64>)>, end_s: f64) -> Vec<Point> {
@@ -37,6 +38,10 @@ pub(super) fn d_lf(points: &[Point], level: f64) -> Markup {
 
 fn draw(points: &[Point], share_of_height: impl Fn(f64) -> f64, level: Option<f64>) -> Markup {
     let row = |value: f64| HEIGHT * (1.0 - share_of_height(value).clamp(0.0, 1.0));
+    let span_s = points
+        .first()
+        .map_or(0.0, |first| -first.0)
+        .max(LEAST_SPAN_S);
     let (mut path, mut pen) = (String::new(), 'M');
     for group in points.chunks(points.len().div_ceil(MOST_POINTS).max(1)) {
         let known: Vec<f64> = group
@@ -49,7 +54,7 @@ fn draw(points: &[Point], share_of_height: impl Fn(f64) -> f64, level: Option<f6
             continue;
         }
         let mean = known.iter().sum::<f64>() / known.len() as f64;
-        let column = WIDTH * (1.0 + group[group.len() / 2].0 / SPAN_S);
+        let column = WIDTH * (1.0 + group[group.len() / 2].0 / span_s);
         // The `h0` gives a lone point a dot.
         let dot = if pen == 'M' { "h0" } else { "" };
         let _ = write!(path, "{pen}{column:.0} {:.1}{dot}", row(mean));

@@ -95,8 +95,8 @@ impl Roster {
                 "Those with alerts come first. LF energy is the wavelet energy of the heart rate's slow swings ("
                 (config.bands.lf.low_hz) "–" (config.bands.lf.high_hz) " Hz), as a multiple of the subject's own \
                  baseline. The time over " (config.levels.lf) "× is a share of the valid time in the last "
-                (roughly(config.stages.fraction_window.as_secs())) ". The small curves show the "
-                (roughly(sparkline::SPAN_S)) " up to the newest beat, with that level dashed."
+                (roughly(config.stages.fraction_window.as_secs())) ". The small curves reach up to "
+                (roughly(sparkline::SPAN_S)) " back from the newest beat, with that level dashed."
             }
         };
         visit.page(&title, "ward", body)

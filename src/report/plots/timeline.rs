@@ -16,6 +16,8 @@ use crate::report::figures::plainly;
 const FLAGGED_ROOM: f64 = 0.35;
 /// Ratios to the baseline are drawn from here up. A lower one says no more than "low".
 const LOWEST_RATIO: f64 = 0.03;
+/// A denser line is a solid ribbon, which would hide another.
+const MOST_POINTS_TO_OVERLAY: usize = 1500;
 
 /// One episode of an alert, in seconds from the first beat.
 pub struct Firing<'a> {
@@ -78,7 +80,7 @@ impl Timeline<'_> {
             )
     }
 
-    pub fn band_powers(&self, [lf, hf]: [Vec<Point>; 2]) -> Chart {
+    pub fn band_powers(&self, [lf, hf]: [Vec<Point>; 2]) -> Markup {
         let config = self.config();
         let method = config.windows.stage_distribution;
         let window_s = config.measures.framing(method).window.as_secs();
@@ -86,11 +88,20 @@ impl Timeline<'_> {
             let band = band.range(&config.bands);
             format!("{name}, {}–{} Hz", band.low_hz, band.high_hz)
         };
-        self.chart("Band powers", Axis::log("Power (ms²)"))
-            .line(&label("HF", WaveBand::Hf), Ink::Amber, hf)
-            .line(&label("LF", WaveBand::Lf), Ink::Blue, lf)
-            .note(html! { "By " code { (method.name()) } ", each at the middle of its " (window_s) " s window." })
-            .if_empty("Withheld: no window has enough normal, varying beats.")
+        let (lf_label, hf_label) = (label("LF", WaveBand::Lf), label("HF", WaveBand::Hf));
+        let chart = |title| {
+            self.chart(title, Axis::log("Power (ms²)"))
+                .note(html! { "By " code { (method.name()) } ", each at the middle of its " (window_s) " s window." })
+                .if_empty("Withheld: no window has enough normal, varying beats.")
+        };
+        html! {
+            @if lf.len() <= MOST_POINTS_TO_OVERLAY {
+                (chart("Band powers").line(&hf_label, Ink::Amber, hf).line(&lf_label, Ink::Blue, lf))
+            } @else {
+                (chart("Band powers: LF").line(&lf_label, Ink::Blue, lf))
+                (chart("Band powers: HF").line(&hf_label, Ink::Amber, hf))
+            }
+        }
     }
 
     pub fn heart_rate(&self, bpm: Vec<Point>) -> Chart {
