@@ -6,7 +6,8 @@ use std::process::Command;
 use async_nats::jetstream::{self, stream};
 
 use crate::support::{
-    Client, Hrvd, Mosquitto, NatsServer, PATIENCE, hrvd, run_ok, wait_until, write_certificates,
+    Client, Hrvd, Mosquitto, NatsServer, PATIENCE, beat_messages, hrvd, run_ok, wait_until,
+    write_certificates,
 };
 use crate::{Trial, instance, overview};
 
@@ -178,6 +179,26 @@ fn systemd_hears_of_readiness_and_of_life_without_nats() {
     hear("STATUS=no lease");
     hear("WATCHDOG=1");
     daemon.stop();
+}
+
+/// Were each message to wait out the delay, this would take five minutes.
+#[test]
+#[ignore = "needs nats-server and Mosquitto"]
+fn a_broker_that_sends_one_message_at_a_time_is_not_held_up() {
+    let mut trial = Trial::start("");
+    trial.broker.kill();
+    trial.broker.configure(&format!(
+        "listener {} 127.0.0.1\nallow_anonymous true\nmax_inflight_messages 1\n\
+         set_tcp_nodelay true\n",
+        trial.broker.port
+    ));
+    trial.broker.start();
+    let settings = "mqtt.version = '3.1.1'\ncluster.batch_delay = '1s'";
+    let daemon = trial.instance("a", &["w"], settings).started();
+    let messages = beat_messages(&[800.0; 300], 1);
+    let messages = messages.iter().map(|message| ("hrv/w/s/beats", message));
+    (Client::to(&trial.broker.url()).publish_all(messages)).unwrap();
+    daemon.wait_for_beats("s", 300);
 }
 
 #[test]

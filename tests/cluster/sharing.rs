@@ -94,5 +94,7 @@ fn an_instance_that_alone_loses_nats_or_the_broker_gives_up_its_wards() {
         relay.open();
         wait_for_shares(&a, &[("a", 1), ("b", 1)]);
     }
+    // Cut off from NATS, the other could not know that its ward was gone. It took no session back.
+    assert_eq!(a.metric("hrvd_broker_connection_failures_total"), 0.0);
     traffic.assert_undisturbed([&a, &b]);
 }

@@ -22,6 +22,9 @@ const LINGER_STEPS: usize = 8;
 const AMPLE_BATCH: usize = 256;
 /// This many at once may have filled the broker's window, and so wait for no `batch_delay`.
 const BURST: usize = 8;
+/// After a wait that gained nothing, the next few delays' worth of batches do not wait: the broker
+/// may send only one message at a time.
+const DELAYS_WITHOUT_WAITING: u32 = 5;
 const QUEUE_POLL: Duration = Duration::from_millis(10);
 
 pub(super) async fn run(
@@ -40,6 +43,7 @@ pub(super) async fn run(
             unacknowledged: VecDeque::new(),
             batch_delay: route.batch_delay,
             held_until: None,
+            next_hold: Instant::now(),
         };
         let outcome = intake.serve(&route.filters, &stop).await;
         // Even if the connection has just failed: QoS 0 messages will not come again.
@@ -60,6 +64,7 @@ struct Intake<'a> {
     batch_delay: Duration,
     /// Set while a small batch waits. Nothing is read meanwhile, so that the rest comes at once.
     held_until: Option<Instant>,
+    next_hold: Instant,
 }
 
 impl Intake<'_> {
@@ -104,8 +109,7 @@ impl Intake<'_> {
             }
             tokio::time::sleep(LINGER_STEP).await;
             more_came = self.take_waiting()?;
-            if !self.batch_delay.is_zero() && self.packet_ids.len().max(self.entries.len()) < BURST
-            {
+            if self.should_hold() {
                 self.held_until = Some(Instant::now() + self.batch_delay);
                 break;
             }
@@ -116,10 +120,18 @@ impl Intake<'_> {
         Ok(())
     }
 
+    fn should_hold(&self) -> bool {
+        !self.batch_delay.is_zero()
+            && self.packet_ids.len().max(self.entries.len()) < BURST
+            && Instant::now() >= self.next_hold
+    }
+
     fn release_batch(&mut self) -> Result<()> {
         self.held_until = None;
         self.connection.set_reading(true);
-        self.take_waiting()?;
+        if !self.take_waiting()? {
+            self.next_hold = Instant::now() + DELAYS_WITHOUT_WAITING * self.batch_delay;
+        }
         self.submit();
         Ok(())
     }
