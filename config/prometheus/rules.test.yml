@@ -63,6 +63,28 @@ tests:
           - exp_labels: *episode
             exp_annotations: { summary: "w/s: r is acknowledged" }
 
+  - name: a ward is unowned only if no instance knows its owner, and not during a handover
+    interval: 1m
+    input_series:
+      - { series: 'hrvd_cluster_ward_owned{instance="cut-off", ward="w"}', values: 0x9 }
+      - { series: 'hrvd_cluster_ward_owned{instance="b", ward="w"}', values: 1 1 1 0 1 1 0x3 }
+      - { series: 'hrvd_cluster_unlisted_ward{instance="cut-off", ward="x"}', values: _ _ _ 1 }
+      - { series: 'hrvd_cluster_unlisted_ward{instance="b", ward="x"}', values: _ _ _ 1 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: HrvdWardUnowned, exp_alerts: [] }
+      - { eval_time: 3m, alertname: HrvdWardUnowned, exp_alerts: [] }
+      - eval_time: 7m
+        alertname: HrvdWardUnowned
+        exp_alerts:
+          - exp_labels: { about: daemon, severity: critical, ward: w }
+            exp_annotations: { summary: No instance of the cluster is taking the beats of ward w. }
+      - { eval_time: 2m, alertname: HrvdWardUnlisted, exp_alerts: [] }
+      - eval_time: 3m
+        alertname: HrvdWardUnlisted
+        exp_alerts:
+          - exp_labels: { about: daemon, severity: critical, ward: x }
+            exp_annotations: { summary: "Ward x sends beats, but no instance of the cluster lists it." }
+
   - name: a daemon that is not even a target is down
     interval: 1m
     alert_rule_test:
