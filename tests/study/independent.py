@@ -29,7 +29,8 @@ def compare(values: NDArray[np.float64], ill: NDArray[np.bool_]) -> dict[str, fl
     groups = values[ill], values[~ill]
     asymptotic = stats.mannwhitneyu(*groups, method="asymptotic")
     exact = stats.mannwhitneyu(*groups, method=stats.PermutationMethod(n_resamples=10**6))
-    oriented = values if roc_auc_score(ill, values) >= 0.5 else -values
+    # An area of exactly a half can come out a rounding error under it.
+    oriented = values if round(roc_auc_score(ill, values), 12) >= 0.5 else -values
     false_rate, true_rate, _ = roc_curve(ill, oriented)
     return {
         "u": asymptotic.statistic,
