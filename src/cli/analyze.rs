@@ -4,10 +4,11 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{anyhow, ensure};
 use clap::Args;
 use serde_json::{Map, json};
 
+use super::output::write_file;
 use super::{CleaningArgs, ConfigArg};
 use crate::formats::file::{self, ReadOptions, Recording};
 use crate::monitor::{Analysed, Engine, MESSAGE_VERSION, Request, StageSpan, SubjectId, analyse};
@@ -106,10 +107,7 @@ impl Analyze {
             "{} is the recording itself, and was not overwritten",
             path.display()
         );
-        File::create(path)
-            .map(BufWriter::new)
-            .and_then(|mut out| content(&mut out).and_then(|()| out.flush()))
-            .with_context(|| format!("cannot write {}", path.display()))
+        write_file(path, content)
     }
 
     fn print(&self, recording: &Recording, analysed: &Analysed, engine: &Engine) -> io::Result<()> {

@@ -7,7 +7,8 @@ use anyhow::{Context, Error, Result, ensure};
 use clap::Args;
 use serde::Serialize;
 
-use super::study::{StudyArgs, print_json, report, write_file};
+use super::output::write_file;
+use super::study::{StudyArgs, print_json, report};
 use crate::config::ModelSource;
 use crate::monitor::{BoundModel, Engine, MESSAGE_VERSION};
 use crate::report::cohort::page::Page;

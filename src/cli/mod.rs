@@ -7,6 +7,7 @@ mod cluster;
 mod cohort;
 mod completions;
 mod demo;
+mod output;
 mod replay;
 mod run;
 mod send;

@@ -1,6 +1,5 @@
 //! What `hrvd cohort` and `hrvd train` share.
 
-use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -8,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Error, Result, ensure};
 use clap::Args;
 
+use super::output::cannot_write;
 use super::{CleaningArgs, ConfigArg};
 use crate::formats::file::ReadOptions;
 use crate::study::{Failure, Manifest, Workers};
@@ -79,20 +79,6 @@ fn locate(path: &Path) -> io::Result<PathBuf> {
         // A pipe has no such path.
         _ => Ok(path.canonicalize().unwrap_or(path)),
     }
-}
-
-fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", path.display())
-}
-
-pub(super) fn write_file(
-    path: &Path,
-    content: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
-) -> Result<()> {
-    File::create(path)
-        .map(BufWriter::new)
-        .and_then(|mut out| content(&mut out).and_then(|()| out.flush()))
-        .with_context(|| cannot_write(path))
 }
 
 pub(super) fn report(what: &str, failures: &[Failure]) {

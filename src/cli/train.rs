@@ -7,7 +7,8 @@ use anyhow::{Error, Result};
 use clap::Args;
 use serde_json::json;
 
-use super::study::{StudyArgs, print_json, report, write_file};
+use super::output::write_file;
+use super::study::{StudyArgs, print_json, report};
 use crate::config::Config;
 use crate::monitor::{Engine, MESSAGE_VERSION};
 use crate::report::cohort::{files, text};
