@@ -1,7 +1,8 @@
 //! Detects fibrillation and sustained ectopy from intervals alone.
 //!
 //! In both, most intervals differ abruptly from the one before, in a way that breathing does not
-//! explain. An isolated ectopic beat makes two or three such jumps.
+//! explain. An isolated ectopic beat makes two or three such jumps. Vagal bursts can be as abrupt,
+//! but only make beats late, so an episode starts only if many of the jumps involve early beats.
 
 use std::collections::VecDeque;
 
@@ -17,6 +18,8 @@ const MEMORY_BEATS: f64 = 32.0;
 /// Fibrillation makes about 0.7 of intervals jump, bigeminy all and trigeminy two thirds or more.
 const ONSET_SHARE: f64 = 0.6;
 const END_SHARE: f64 = 0.35;
+/// Fibrillation has about 0.45 to 0.55, and trigeminy two thirds.
+const ONSET_EARLY_SHARE: f64 = 0.36;
 /// After a gap this long, what went before says nothing of the rhythm.
 const FORGET_AFTER_MS: f64 = 60_000.0;
 
@@ -26,6 +29,8 @@ pub struct RhythmDetector {
     /// Newest first, back to the last gap at most.
     recent_ms: VecDeque<f64>,
     jump_share: f64,
+    /// Of jumps from or to an interval that is a jump below the mean.
+    early_share: f64,
     irregular: bool,
 }
 
@@ -35,14 +40,14 @@ impl RhythmDetector {
         self.recent_ms.truncate(breathing::SPAN - 1);
         self.recent_ms.push_front(rr_ms);
         if let Some(&previous_ms) = self.recent_ms.get(1) {
-            let jumped = f64::from(self.is_jump(rr_ms - previous_ms));
-            self.jump_share += (jumped - self.jump_share) / MEMORY_BEATS;
-            let needed = if self.irregular {
-                END_SHARE
+            let (jumped, early) = self.classify(previous_ms, rr_ms);
+            self.jump_share += (f64::from(jumped) - self.jump_share) / MEMORY_BEATS;
+            self.early_share += (f64::from(jumped && early) - self.early_share) / MEMORY_BEATS;
+            self.irregular = if self.irregular {
+                self.jump_share > END_SHARE
             } else {
-                ONSET_SHARE
+                self.jump_share > ONSET_SHARE && self.early_share > ONSET_EARLY_SHARE
             };
-            self.irregular = self.jump_share > needed;
         }
         self.irregular
     }
@@ -51,16 +56,18 @@ impl RhythmDetector {
     pub fn skip(&mut self, gap_ms: f64) -> bool {
         self.recent_ms.clear();
         if gap_ms > FORGET_AFTER_MS {
-            self.jump_share = 0.0;
-            self.irregular = false;
+            *self = Self::default();
         }
         self.irregular
     }
 
-    fn is_jump(&mut self, change_ms: f64) -> bool {
+    /// Whether the change is a jump, and whether the shorter interval is early.
+    fn classify(&mut self, from_ms: f64, to_ms: f64) -> (bool, bool) {
         let mean_ms = self.recent_ms.iter().sum::<f64>() / self.recent_ms.len() as f64;
-        change_ms.abs() > JUMP * rate_allowance(mean_ms) * mean_ms
-            && !breathing::explains(self.recent_ms.make_contiguous())
+        let least_ms = JUMP * rate_allowance(mean_ms) * mean_ms;
+        let jumped = (to_ms - from_ms).abs() > least_ms
+            && !breathing::explains(self.recent_ms.make_contiguous());
+        (jumped, mean_ms - from_ms.min(to_ms) > least_ms)
     }
 }
 

@@ -49,6 +49,14 @@ fn bigeminy_and_trigeminy_are_irregular() {
 }
 
 #[test]
+fn beats_that_are_only_ever_late_are_not() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let burst = |_| [vec![780.0; random.usize(1..=3)], vec![920.0]].concat();
+    let rr_ms: Vec<f64> = (0..300).flat_map(burst).collect();
+    assert!(!marks(&clean(&rr_ms)).contains(&true));
+}
+
+#[test]
 fn scattered_ectopic_beats_are_not() {
     let heart = Heart {
         ectopic_share: 0.05,

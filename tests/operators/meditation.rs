@@ -40,9 +40,7 @@ fn only_the_responder_has_an_lf_alert(daemon: &Hrvd, port: u16) {
     wait_until("the alert", || {
         heard().contains("hrv/replay/Y1/alerts/lf_burden {")
     });
-    // A known limit of the rhythm detector: it takes part of C7's deep sinus arrhythmia for ectopy.
-    let known = "hrv/replay/C7/alerts/irregular_rhythm ";
-    let is_false = |line: &str| line.starts_with("hrv/replay/C") && !line.starts_with(known);
+    let is_false = |line: &str| line.starts_with("hrv/replay/C");
     assert!(!heard().lines().any(is_false), "{}", heard());
     for person in ["C3", "C7"] {
         let burden = &daemon.subject(person).unwrap()["over_threshold"]["lf"]["window"];
