@@ -44,7 +44,7 @@ impl Default for BuiltInAlerts {
                 priority: Priority::Medium,
             },
             no_signal: alert(30, 5, Priority::Medium),
-            poor_signal: alert(90, 60, Priority::Low),
+            poor_signal: alert(120, 180, Priority::Low),
             irregular_rhythm: alert(60, 120, Priority::Medium),
             clock_fault: alert(20, 60, Priority::Low),
         }

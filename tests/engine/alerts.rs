@@ -166,7 +166,7 @@ fn poor_signal_needs_lasting_trouble() {
     assert!(bed.seen.alerts.is_empty());
     bed.play(&[vec![800.0; 12], vec![6000.0]].concat().repeat(15), 5);
     assert_eq!(bed.states("poor_signal"), ["firing"]);
-    bed.play(&[800.0; 200], 5);
+    bed.play(&[800.0; 320], 5);
     assert_eq!(bed.states("poor_signal"), ["firing", "resolved"]);
 }
 
