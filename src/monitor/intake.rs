@@ -30,6 +30,9 @@ pub struct Analysis {
     pub observer: Observer,
     /// Stage commands with a time, which came before the first beat gave times a meaning.
     pub early_marks: Vec<super::Action>,
+    /// The only stamp so far was not believed, so the next one may move the first beat's time.
+    #[serde(default)]
+    pub origin_in_doubt: bool,
 }
 
 impl Intake {
@@ -84,6 +87,7 @@ impl Analysis {
             cleaner: Cleaner::new(&config.cleaning),
             observer,
             early_marks: Vec::new(),
+            origin_in_doubt: false,
         }
     }
 
@@ -94,21 +98,27 @@ impl Analysis {
                 origin_unix_ms,
                 faulty,
             } => {
+                self.origin_in_doubt = faulty && self.observer.origin_ms.is_none();
                 self.observer.origin_ms = Some(origin_unix_ms);
                 self.observer.clock_faulty = faulty;
-                for action in std::mem::take(&mut self.early_marks) {
-                    if let Err(reason) = orders::apply_mark(&action, self, turn) {
-                        let detail =
-                            format!("a stage command from before the first beat failed: {reason}");
-                        turn.out
-                            .emit(Output::Notice(&Refusal::new(Reason::Malformed, detail)));
-                    }
+                if !self.origin_in_doubt {
+                    self.apply_early_marks(turn);
                 }
             }
             Placed::Disorder(disorder) => match notice(disorder) {
                 Some(notice) => turn.out.emit(Output::Notice(&notice)),
                 None => turn.trace(Trace::Repeat),
             },
+        }
+    }
+
+    fn apply_early_marks(&mut self, turn: &mut Turn) {
+        for action in std::mem::take(&mut self.early_marks) {
+            if let Err(reason) = orders::apply_mark(&action, self, turn) {
+                let detail = format!("a stage command from before the first beat failed: {reason}");
+                turn.out
+                    .emit(Output::Notice(&Refusal::new(Reason::Malformed, detail)));
+            }
         }
     }
 
@@ -152,7 +162,7 @@ fn notice(disorder: Disorder) -> Option<Refusal> {
         Disorder::Repeat => return None,
         Disorder::Late => Refusal::new(
             Reason::Late,
-            "the message came after its place had become a gap",
+            "beats came after later ones had been analysed, and were dropped",
         ),
         Disorder::UnusableStamp { stamp_ms }
             if (LEAST_UNIX_MS / 1000..LEAST_UNIX_MS).contains(&stamp_ms) =>

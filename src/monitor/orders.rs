@@ -91,13 +91,13 @@ pub(super) fn apply_mark(
                 "`t` is {t}, but must be Unix ms, and at most a day ahead"
             ));
         }
-        (Some(t), Some(origin_ms)) => (t - origin_ms) as f64,
+        (Some(t), Some(origin_ms)) if !analysis.origin_in_doubt => (t - origin_ms) as f64,
         (None, None) if analysis.early_marks.is_empty() => 0.0,
         (None, Some(_)) => observer.newest_ms,
-        (_, None) if analysis.early_marks.len() >= MOST_STAGES => {
+        _ if analysis.early_marks.len() >= MOST_STAGES => {
             return Err("too many stage commands have come before the first beat".to_owned());
         }
-        (_, None) => {
+        _ => {
             analysis.early_marks.push(action.clone());
             return Ok(());
         }

@@ -282,3 +282,39 @@ fn saved_state_stops_growing() {
     let early = size_after_hours(2.0);
     assert!(size_after_hours(3.0) < 1.05 * early);
 }
+
+#[test]
+fn a_baseline_stands_until_a_planned_one_begins() {
+    let mut bed = Bed::backlog(LEAN);
+    bed.play(&swinging(500.0, |_| 1.0), 50);
+    bed.mark("B", 500);
+    bed.mark("A", 10_000);
+    bed.play(&swinging(200.0, |_| 2.0), 50);
+    assert_near(number(&bed.latest()["dcwt"]["d_lf"]), 4.0, 0.3);
+}
+
+#[test]
+fn a_protocol_that_began_before_the_first_beat_keeps_its_times() {
+    let mut bed = Bed::backlog(LEAN);
+    let t = START_MS - 130_000;
+    bed.command(&format!(
+        r#"{{"command": "protocol", "name": "deep_breathing", "t": {t}}}"#
+    ));
+    bed.play(&[1000.0; 200], 10);
+    let expected = [("deep_breathing", 0.0, 50.0), ("recovery", 50.0, 170.0)];
+    assert_eq!(spans(bed.seen.reports.last().unwrap()), expected);
+}
+
+#[test]
+fn marks_sent_ahead_survive_an_absurd_first_stamp() {
+    let mut bed = Bed::backlog(LEAN);
+    bed.mark("B", 100);
+    let mut first = bed.message(&[1000.0; 10]);
+    first.t_unix_ms = Some(4_070_908_800_000);
+    bed.send(&first);
+    bed.mark("C", 150);
+    bed.play(&[1000.0; 190], 10);
+    bed.command(r#"{"command": "end_stage"}"#);
+    let expected = [("A", 0.0, 100.0), ("B", 100.0, 150.0), ("C", 150.0, 200.0)];
+    assert_eq!(spans(bed.seen.reports.last().unwrap()), expected);
+}

@@ -318,3 +318,59 @@ fn receipts_come_at_once_for_a_new_stream_and_then_every_half_minute() {
     bed.wait(1);
     assert_eq!(bed.seen.receipts.last().unwrap().seq, 99);
 }
+
+#[test]
+fn a_live_clock_that_steps_back_into_an_earlier_gap_is_followed() {
+    let mut bed = Bed::live("");
+    send(&mut bed, 30, |_, _| {});
+    bed.lose(7200.0);
+    send(&mut bed, 100, |index, batch| {
+        shift(batch, if index >= 30 { -HOUR_MS } else { 0 })
+    });
+    assert_eq!((bed.subject.beats(), bed.clock_error_ms()), (260, 0));
+}
+
+#[test]
+fn a_backfill_behind_live_beats_is_refused() {
+    let mut bed = Bed::backlog("");
+    send(&mut bed, 30, |_, _| {});
+    let backfill: Vec<_> = (0..50).map(|index| next(&mut bed, index)).collect();
+    send(&mut bed, 30, |_, _| {});
+    backfill.iter().for_each(|batch| bed.send(batch));
+    send(&mut bed, 30, |_, _| {});
+    assert_eq!((bed.subject.beats(), bed.clock_error_ms()), (180, 0));
+    assert_eq!(bed.seen.notices[0].reason, Reason::Late);
+}
+
+#[test]
+fn stamps_that_jump_ahead_in_a_backlog_and_come_back_lose_no_beats() {
+    for (ahead, with_seq) in [(40..41, false), (40..70, false), (40..41, true)] {
+        let mut bed = Bed::backlog("");
+        send(&mut bed, 100, |index, batch| {
+            batch.seq = with_seq.then_some(index);
+            shift(batch, if ahead.contains(&index) { HOUR_MS } else { 0 });
+        });
+        assert_eq!((bed.subject.beats(), bed.clock_error_ms()), (200, 0));
+    }
+}
+
+#[test]
+fn a_step_ahead_in_a_backlog_is_found_out_when_it_runs_into_the_future() {
+    let mut bed = Bed::backlog("dcwt.enabled = false");
+    bed.now_ms = START_MS + 4_530_000;
+    send(&mut bed, 2500, |index, batch| {
+        shift(batch, if index >= 100 { HOUR_MS } else { 0 })
+    });
+    assert_eq!((bed.subject.beats(), bed.clock_error_ms()), (5000, 0));
+    assert_eq!(bed.states("clock_fault"), ["firing"]);
+}
+
+#[test]
+fn a_backlog_that_ends_just_after_a_step_back_is_counted_whole() {
+    let mut bed = Bed::backlog("dcwt.enabled = false");
+    send(&mut bed, 2505, |index, batch| {
+        shift(batch, if index >= 2500 { -HOUR_MS } else { 0 })
+    });
+    bed.wait(10);
+    assert_unharmed(&bed, 2505);
+}

@@ -50,6 +50,9 @@ pub struct Clock {
     arrival_origin_ms: f64,
     /// What to add to a stamp to get the published time, after the gateway's clock has stepped.
     correction_ms: f64,
+    /// The last long gap that rests on the stamps alone. Later ones may show it to be a step.
+    #[serde(default)]
+    jump_ms: Option<f64>,
     exact_streak: u32,
     /// Since when the delay from beat to arrival has held, and the arrival origin then.
     steady: (i64, f64),
@@ -71,6 +74,12 @@ impl Clock {
 
     pub fn residual_ms(&self, stamp_ms: i64, batch: &BeatBatch) -> Option<f64> {
         Some(stamp_ms as f64 - self.stamp_origin_ms? - self.beat_ms - batch.duration_ms())
+    }
+
+    /// Whether a stamp is back where the stamps were before they jumped.
+    pub fn undoes_jump(&self, residual_ms: f64, tolerance_ms: f64) -> bool {
+        self.jump_ms
+            .is_some_and(|jump_ms| (residual_ms + jump_ms).abs() <= tolerance_ms)
     }
 
     pub fn note_break(&mut self) {
@@ -150,6 +159,9 @@ impl Clock {
             };
         }
         if residual_ms > 0.0 && !self.stepped_forward(stamp_ms, residual_ms, seen) {
+            if residual_ms > FUTURE_MS as f64 && !self.is_live() {
+                self.jump_ms = Some(residual_ms);
+            }
             return Some(residual_ms);
         }
         let gap_ms = if self.is_live() {
@@ -159,7 +171,11 @@ impl Clock {
         };
         let step_ms = residual_ms - gap_ms.unwrap_or_default();
         self.stamp_origin_ms = self.stamp_origin_ms.map(|origin_ms| origin_ms + step_ms);
-        self.correction_ms -= step_ms;
+        if self.undoes_jump(residual_ms, seen.tolerance_ms) {
+            self.jump_ms = None;
+        } else {
+            self.correction_ms -= step_ms;
+        }
         gap_ms
     }
 
@@ -196,6 +212,9 @@ impl Clock {
         let ahead_ms = stamp_ms - seen.at_ms;
         if self.stamp_origin_ms.is_none() && ahead_ms > FUTURE_MS {
             self.correction_ms = -ahead_ms as f64;
+        }
+        if ahead_ms as f64 + self.correction_ms > FUTURE_MS as f64 {
+            self.correction_ms -= self.jump_ms.take().unwrap_or_default();
         }
         let agrees_with_arrival = (ahead_ms.abs() as f64) < FAULT_MS;
         let corrected_into_future = ahead_ms as f64 + self.correction_ms > FUTURE_MS as f64;

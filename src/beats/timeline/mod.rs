@@ -18,7 +18,7 @@ use crate::config::TimelineSettings;
 pub enum Disorder {
     /// Dropped: its beats are already counted.
     Repeat,
-    /// Dropped: its place has become a gap.
+    /// Dropped: later beats are already placed.
     Late,
     /// Taken, and placed without its stamp.
     UnusableStamp { stamp_ms: i64 },
@@ -94,10 +94,12 @@ impl Timeline {
             {
                 Verdict::Held => {}
                 Verdict::Dropped(disorder) => out(Placed::Disorder(disorder)),
+                Verdict::NewAfterLate => {
+                    out(Placed::Disorder(Disorder::Late));
+                    self.append_unnumbered(batch, now_ms, jitter_ms, out);
+                }
                 Verdict::New(held) => {
-                    for held in held {
-                        self.append_unnumbered(&held.batch, held.at_ms, jitter_ms, out);
-                    }
+                    self.append_held(held, jitter_ms, out);
                     self.append_unnumbered(batch, now_ms, jitter_ms, out);
                 }
             }
@@ -106,12 +108,16 @@ impl Timeline {
         }
     }
 
-    /// When the messages behind a hole stop waiting.
+    /// When held messages stop waiting.
     pub fn deadline_ms(&self, settings: &TimelineSettings) -> Option<i64> {
-        Some(self.sequencer.hole_since_ms()? + settings.hole_wait.as_millis())
+        let waits_ms = [
+            self.sequencer.hole_since_ms(),
+            self.screen.undecided_since_ms(),
+        ];
+        Some(waits_ms.into_iter().flatten().min()? + settings.hole_wait.as_millis())
     }
 
-    /// Turns the holes whose wait is over by `now_ms` into gaps.
+    /// Passes on the held messages whose wait is over by `now_ms`.
     pub fn expire(
         &mut self,
         now_ms: i64,
@@ -119,10 +125,12 @@ impl Timeline {
         out: &mut impl FnMut(Placed),
     ) {
         let jitter_ms = settings.jitter.as_millis() as f64;
-        while self
-            .deadline_ms(settings)
-            .is_some_and(|due_ms| due_ms <= now_ms)
-        {
+        let is_over = |since_ms: i64| since_ms + settings.hole_wait.as_millis() <= now_ms;
+        if self.screen.undecided_since_ms().is_some_and(is_over) {
+            let held = self.screen.accept_run();
+            self.append_held(held, jitter_ms, out);
+        }
+        while self.sequencer.hole_since_ms().is_some_and(is_over) {
             self.sequencer.give_up_hole(&mut |batch, at_ms, join| {
                 append(&mut self.clock, batch, at_ms, join, jitter_ms, out);
             });
@@ -141,6 +149,12 @@ impl Timeline {
 
     pub fn has_hole(&self) -> bool {
         self.sequencer.has_hole()
+    }
+
+    fn append_held(&mut self, held: Vec<Arrival>, jitter_ms: f64, out: &mut impl FnMut(Placed)) {
+        for held in held {
+            self.append_unnumbered(&held.batch, held.at_ms, jitter_ms, out);
+        }
     }
 
     fn append_unnumbered(

@@ -19,6 +19,8 @@ const REMEMBERED_GAPS: usize = 8;
 pub enum Verdict {
     /// Place these, which were held, and then the message.
     New(Vec<Arrival>),
+    /// Place the message. Those that were held turned out to be late.
+    NewAfterLate,
     Held,
     Dropped(Disorder),
 }
@@ -47,18 +49,41 @@ impl Screen {
         let residual_ms = clock.residual_ms(stamp_ms, batch).unwrap_or_default();
         let seen_before = self.landmarks.matches(stamp_ms, batch) == Some(true);
         let behind = residual_ms < -jitter_ms;
-        let in_a_gap = |&(after, until): &(i64, i64)| after < stamp_ms && stamp_ms <= until;
         if !behind && seen_before && self.run_start.is_none() {
             return Verdict::Dropped(Disorder::Repeat);
         }
-        let late = residual_ms < -batch.duration_ms() && self.gaps.iter().any(in_a_gap);
-        if late && !seen_before && self.held.is_empty() {
-            return Verdict::Dropped(Disorder::Late);
-        }
         if !behind && !seen_before {
-            return Verdict::New(self.end_run(residual_ms, jitter_ms));
+            if residual_ms < -batch.duration_ms() && self.is_in_a_gap(stamp_ms) {
+                return Verdict::Dropped(Disorder::Late);
+            }
+            return self.end_run(residual_ms, jitter_ms);
+        }
+        if !seen_before && self.held.is_empty() && clock.undoes_jump(residual_ms, jitter_ms) {
+            return Verdict::New(self.accept_run());
         }
         self.judge_behind(stamp_ms, batch, now_ms, seen_before, jitter_ms)
+    }
+
+    /// When the last of a run came that may never be followed by the messages to judge it by.
+    pub fn undecided_since_ms(&self) -> Option<i64> {
+        let undecided = self.held.len() >= 2 && !self.is_in_a_gap(self.run_last_stamp_ms);
+        self.held
+            .last()
+            .filter(|_| undecided)
+            .map(|held| held.at_ms)
+    }
+
+    /// Takes the held messages for new. A resend would have gone on to the newest beat.
+    pub fn accept_run(&mut self) -> Vec<Arrival> {
+        self.run_start = None;
+        self.gaps.clear();
+        self.take_held()
+    }
+
+    fn is_in_a_gap(&self, stamp_ms: i64) -> bool {
+        self.gaps
+            .iter()
+            .any(|&(after, until)| after < stamp_ms && stamp_ms <= until)
     }
 
     pub fn remember(&mut self, stamp_ms: i64, batch: &BeatBatch, gap_ms: Option<f64>) {
@@ -75,12 +100,15 @@ impl Screen {
     }
 
     /// Held messages that exactly fill the hole before a good one only had bad stamps.
-    fn end_run(&mut self, residual_ms: f64, jitter_ms: f64) -> Vec<Arrival> {
+    fn end_run(&mut self, residual_ms: f64, jitter_ms: f64) -> Verdict {
         let held = self.take_held();
         self.run_start = None;
         let held_ms: f64 = held.iter().map(|held| held.batch.duration_ms()).sum();
         let fills_the_hole = (residual_ms - held_ms).abs() < jitter_ms.min(held_ms / 2.0);
-        if fills_the_hole { held } else { Vec::new() }
+        match held.is_empty() || fills_the_hole {
+            true => Verdict::New(held),
+            false => Verdict::NewAfterLate,
+        }
     }
 
     fn judge_behind(
@@ -101,9 +129,7 @@ impl Screen {
         }
         self.run_last_stamp_ms = stamp_ms;
         if self.run_is_new(stamp_ms, now_ms, seen_before, jitter_ms) {
-            self.run_start = None;
-            self.gaps.clear();
-            return Verdict::New(self.take_held());
+            return Verdict::New(self.accept_run());
         }
         if seen_before {
             self.take_held();
@@ -126,7 +152,8 @@ impl Screen {
             .is_some_and(|first_ms| self.landmarks.would_recognise(first_ms, stamp_ms));
         let full =
             self.held.len() >= MOST_HELD_MESSAGES || self.held_intervals >= MOST_HELD_INTERVALS;
-        keeps_pace || (!seen_before && (unrecognised || full))
+        let may_be_late = self.is_in_a_gap(stamp_ms);
+        keeps_pace || (!seen_before && (full || (unrecognised && !may_be_late)))
     }
 
     fn take_held(&mut self) -> Vec<Arrival> {

@@ -2,7 +2,7 @@
 
 use super::Stages;
 use super::ledger::ONSET_S;
-use super::schedule::{BASELINE_STAGE, Origin};
+use super::schedule::Origin;
 use crate::config::{MOST_STAGES, ProtocolStep};
 
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +20,8 @@ pub enum MarkError {
     TooLate { behind_s: f64 },
     #[error("no stage is running or planned at that time")]
     NoStage,
+    #[error("the protocol would have ended before the first beat")]
+    OverBeforeFirstBeat,
     #[error("a subject can have at most {MOST_STAGES} recent and future stages")]
     TooManyStages,
 }
@@ -38,7 +40,7 @@ impl Stages {
             let behind_s = self.now_s - at_s;
             return Err(MarkError::TooLate { behind_s });
         }
-        let at_s = at_s.max(0.0);
+        let (true_s, at_s) = (at_s, at_s.max(0.0));
         let mut schedule = self.schedule.clone();
         match mark {
             Mark::Start(name) => {
@@ -53,13 +55,19 @@ impl Stages {
                     return Err(MarkError::NoStage);
                 }
             }
-            Mark::Protocol(steps) => schedule.plan(steps, at_s),
+            Mark::Protocol(steps) => {
+                if !schedule.plan(steps, true_s) {
+                    return Err(MarkError::OverBeforeFirstBeat);
+                }
+            }
         }
-        let marked_baseline = |stage: &super::Stage| {
-            stage.name == BASELINE_STAGE && stage.origin != Origin::Automatic
-        };
-        if nothing_settled && schedule.stages().iter().any(marked_baseline) {
-            schedule.remove_automatic_baseline();
+        if nothing_settled {
+            // Whoever marks stage A before any beat wants no other.
+            schedule.drop_lead_in(if self.now_s > 0.0 {
+                self.now_s
+            } else {
+                f64::INFINITY
+            });
         }
         if !schedule.keep_within_limit(settled_s) {
             return Err(MarkError::TooManyStages);

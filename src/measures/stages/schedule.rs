@@ -86,18 +86,24 @@ impl Schedule {
         }
     }
 
-    /// Lays a protocol out from `at_s`, in place of whatever was to come.
-    pub fn plan(&mut self, steps: &[ProtocolStep], at_s: f64) {
-        self.stages.retain(|stage| stage.start_s <= at_s);
+    /// Lays a protocol out from `at_s`, in place of whatever was to come. What of it lies before
+    /// the first beat is left out. Returns false, and changes nothing, if that is all of it.
+    pub fn plan(&mut self, steps: &[ProtocolStep], at_s: f64) -> bool {
+        let end_s = at_s + steps.iter().map(|step| step.span.as_secs()).sum::<f64>();
+        if end_s <= 0.0 {
+            return false;
+        }
+        self.stages.retain(|stage| stage.start_s <= at_s.max(0.0));
         let mut time_s = at_s;
         for step in steps {
             match &step.stage {
-                Some(name) => self.start(name, time_s, Origin::Planned),
-                None => self.end(time_s),
+                Some(name) => self.start(name, time_s.max(0.0), Origin::Planned),
+                None => self.end(time_s.max(0.0)),
             }
             time_s += step.span.as_secs();
         }
         self.end(time_s);
+        true
     }
 
     /// Moves a protocol's stage `name`, and those after it, so that it starts at `at_s`: the drink
@@ -131,9 +137,15 @@ impl Schedule {
         true
     }
 
-    pub fn remove_automatic_baseline(&mut self) {
-        self.stages
-            .retain(|stage| stage.origin != Origin::Automatic);
+    /// Drops an automatic baseline that only leads up to a marked one, which starts by `by_s`.
+    pub fn drop_lead_in(&mut self, by_s: f64) {
+        if let [first, second, ..] = self.stages.as_slice()
+            && first.origin == Origin::Automatic
+            && second.is_baseline()
+            && second.start_s <= by_s
+        {
+            self.stages.remove(0);
+        }
     }
 
     /// Forgets the oldest stages that ended before `closed_before_s` and are not the baseline.
