@@ -16,6 +16,7 @@ pub mod daemon;
 pub mod dsp;
 #[doc(hidden)]
 pub mod formats;
+mod growth;
 #[doc(hidden)]
 pub mod measures;
 #[doc(hidden)]

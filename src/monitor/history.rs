@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use crate::beats::{Beat, Marks};
+use crate::growth::push_in_tiers;
 use crate::measures::Value;
 use crate::packed::Packed;
 
@@ -160,7 +161,9 @@ impl History {
             let pairs = self.buckets.make_contiguous().chunks(2);
             let merged =
                 pairs.map(|pair| pair.iter().copied().fold(Bucket::default(), Bucket::merge));
-            self.buckets = merged.collect();
+            let merged: Vec<Bucket> = merged.collect();
+            self.buckets.clear();
+            self.buckets.extend(merged);
             self.doublings += 1;
         }
         let step = second / self.trend_step_s();
@@ -176,12 +179,9 @@ impl History {
     }
 }
 
-/// Grows in a few steps to exactly `most`, and from then on drops the oldest.
 fn push_bounded<T>(list: &mut VecDeque<T>, item: T, most: usize) {
     if list.len() >= most {
         list.pop_front();
-    } else if list.len() == list.capacity() {
-        list.reserve_exact((3 * list.len()).max(most / 16).min(most - list.len()));
     }
-    list.push_back(item);
+    push_in_tiers(list, item, &[most / 32, most]);
 }

@@ -16,7 +16,7 @@ const HEART_RATE_WINDOW_S: f64 = 10.0;
 /// An energy that is this much older than its usual delay is stale: the transform awaits good beats.
 const STALE_AFTER_S: f64 = 45.0;
 /// Old beats leave the window this many at a time.
-const BEATS_OF_SLACK: usize = 32;
+const BEATS_OF_SLACK: usize = 16;
 
 /// The newest energies, each with the second that it is about.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -71,7 +71,7 @@ impl Signals {
         turn.trace(Trace::Beat(beat));
         self.history.log_beat(&beat);
         if self.window.len() == self.window.capacity() {
-            self.window.reserve_exact(2 * BEATS_OF_SLACK);
+            self.grow_window(turn.engine.windows().history_s());
         }
         self.window.push(beat);
         let engine = turn.engine;
@@ -153,6 +153,18 @@ impl Signals {
             trend(Trend::LfEnergy, second as f64, readings[reading::E_LF]);
             trend(Trend::HfEnergy, second as f64, readings[reading::E_HF]);
         }
+    }
+
+    /// Makes room for a whole window at the rate so far, since many small steps fragment the heap.
+    fn grow_window(&mut self, history_s: f64) {
+        let missing = match self.window.as_slice() {
+            [first, .., last] => {
+                let share_filled = ((last.end_s - first.end_s) / history_s).clamp(0.02, 1.0);
+                (self.window.len() as f64 * (1.0 / share_filled - 1.0)) as usize
+            }
+            _ => 0,
+        };
+        self.window.reserve_exact(missing + 4 * BEATS_OF_SLACK);
     }
 
     fn forget_before(&mut self, time_s: f64) {

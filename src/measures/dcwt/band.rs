@@ -31,13 +31,13 @@ pub struct Channels {
 
 impl Channels {
     pub fn push(&mut self, values: [f32; 3], keep: usize) {
-        let capacity = keep + keep / 8 + 1;
+        let capacity = keep + keep / 16 + 1;
         let lists = [&mut self.hz, &mut self.fill_hz, &mut self.untrusted];
         for (list, value) in lists.into_iter().zip(values) {
             if list.len() >= capacity {
                 list.drain(..list.len() - keep);
             }
-            list.reserve_exact(capacity - list.len());
+            list.reserve_exact(capacity.saturating_sub(list.len()));
             list.push(value);
         }
     }

@@ -5,16 +5,13 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::growth::push_in_tiers;
 use crate::measures::ByBand;
 use crate::packed::Packed;
 
-/// Doubling would waste a third of these lists, in each of thousands of subjects.
-fn push_thriftily<T>(list: &mut VecDeque<T>, item: T) {
-    if list.len() == list.capacity() {
-        list.reserve_exact(list.len() / 8 + 32);
-    }
-    list.push_back(item);
-}
+/// With the default settings: the time for a late mark, and that plus a whole baseline.
+const SECONDS_TIERS: [usize; 3] = [64, 896, 2720];
+const POWERS_TIERS: [usize; 2] = [16, 184];
 
 /// Values at rising whole seconds, with holes.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -33,7 +30,7 @@ impl<T: Copy> Seconds<T> {
             Some(run) if second == run.end => run.end += 1,
             _ => self.runs.push_back(second..second + 1),
         }
-        push_thriftily(&mut self.values, value);
+        push_in_tiers(&mut self.values, value, &SECONDS_TIERS);
     }
 
     pub fn within(&self, seconds: Range<i64>) -> impl Iterator<Item = (i64, T)> {
@@ -58,8 +55,8 @@ impl<T: Copy> Seconds<T> {
             }
         }
         // A whole baseline's worth is only needed once.
-        if self.values.capacity() > self.values.len() * 5 / 4 + 256 {
-            self.values.shrink_to_fit();
+        if self.values.len() < SECONDS_TIERS[1] {
+            self.values.shrink_to(SECONDS_TIERS[1]);
         }
     }
 }
@@ -71,7 +68,7 @@ pub struct Powers(#[serde(with = "crate::packed")] VecDeque<(f64, f32)>);
 impl Powers {
     pub fn push(&mut self, centre_s: f64, power_ms2: f64) {
         if self.0.back().is_none_or(|last| last.0 < centre_s) {
-            push_thriftily(&mut self.0, (centre_s, power_ms2 as f32));
+            push_in_tiers(&mut self.0, (centre_s, power_ms2 as f32), &POWERS_TIERS);
         }
     }
 

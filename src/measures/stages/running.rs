@@ -104,7 +104,12 @@ impl Peak {
             Some((from, to)) if *to == last && to.1 - from.1 < PIECE_OF_PEAK * height => {
                 *to = point
             }
-            _ => self.climbs.push((last, point)),
+            _ => {
+                if self.climbs.len() == self.climbs.capacity() {
+                    self.climbs.reserve_exact(8);
+                }
+                self.climbs.push((last, point));
+            }
         }
         let too_low = self
             .climbs
