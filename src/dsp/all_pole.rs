@@ -118,7 +118,7 @@ mod tests {
     #[test]
     fn a_resonance_has_its_textbook_variance_however_sharp() {
         for radius in [0.5, 0.9, 0.999, 0.999_999] {
-            for angle in [0.05, 0.3927, 1.0, 2.9_f64] {
+            for angle in [0.05, std::f64::consts::FRAC_PI_8, 1.0, 2.9_f64] {
                 let (a1, a2) = (-2.0 * radius * angle.cos(), radius * radius);
                 let model = AllPole {
                     polynomial: vec![1.0, a1, a2],
