@@ -109,7 +109,7 @@ fn product(taps: &[[f32; LANES]], samples: &[[f32; LANES]]) -> f64 {
     sums.iter().sum::<f32>().into()
 }
 
-/// A low-pass filter for keeping one sample in `factor`: a Blackman-windowed sinc that reaches
+/// A low-pass filter for keeping one sample in `factor`: a sinc under the exact Blackman window, to
 /// 4·`factor` samples each way. It is flat to 0.3% up to a sixth of the new rate, and what would
 /// fold onto those frequencies is down by 70 dB.
 pub fn decimation_filter(factor: usize) -> Vec<f32> {
@@ -123,7 +123,7 @@ pub fn decimation_filter(factor: usize) -> Vec<f32> {
             PI * f64::from(n) / f64::from(reach),
         );
         let sinc = if n == 0 { 1.0 } else { x.sin() / x };
-        sinc * (0.42 + 0.5 * edge.cos() + 0.08 * (2.0 * edge).cos())
+        sinc * (0.42659 + 0.49656 * edge.cos() + 0.076849 * (2.0 * edge).cos())
     };
     let area: f64 = (-reach..=reach).map(tap).sum();
     (-reach..=reach).map(|n| (tap(n) / area) as f32).collect()
