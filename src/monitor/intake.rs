@@ -31,7 +31,6 @@ pub struct Analysis {
     /// Stage commands with a time, which came before the first beat gave times a meaning.
     pub early_marks: Vec<super::Action>,
     /// The only stamp so far was not believed, so the next one may move the first beat's time.
-    #[serde(default)]
     pub origin_in_doubt: bool,
 }
 

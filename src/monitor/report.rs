@@ -66,7 +66,8 @@ impl Reporter {
             "complete": complete,
         }));
         write_summary(&summary, Some(origin_ms), &mut message);
-        let json = Json::from(message).to_string();
+        let mut json = Json::from(message).to_string();
+        json.shrink_to_fit();
         turn.out
             .emit(Output::Report(self.latest.insert(Report { json })));
     }

@@ -51,7 +51,6 @@ pub struct Clock {
     /// What to add to a stamp to get the published time, after the gateway's clock has stepped.
     correction_ms: f64,
     /// The last long gap that rests on the stamps alone. Later ones may show it to be a step.
-    #[serde(default)]
     jump_ms: Option<f64>,
     exact_streak: u32,
     /// Since when the delay from beat to arrival has held, and the arrival origin then.

@@ -16,39 +16,64 @@ const MOST_FROM_FILLS: f64 = 0.25;
 /// Below this, in Hz²/Hz, an energy is rounding noise.
 const NOTHING: f64 = 1e-11;
 
-/// The newest samples of the three signals that a band looks at.
+/// The newest samples of a signal.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Channels {
-    #[serde(with = "crate::packed")]
-    hz: Vec<f32>,
-    /// The part of F_max's course that happened across fills.
-    #[serde(with = "crate::packed")]
-    fill_hz: Vec<f32>,
-    /// 1 where the beats are filled in, 0 where they are good.
-    #[serde(with = "crate::packed")]
-    untrusted: Vec<f32>,
-}
+#[serde(transparent)]
+struct Tail(#[serde(with = "crate::packed")] Vec<f32>);
 
-impl Channels {
-    pub fn push(&mut self, values: [f32; 3], keep: usize) {
+impl Tail {
+    fn push(&mut self, value: f32, keep: usize) {
         let capacity = keep + keep / 16 + 1;
-        let lists = [&mut self.hz, &mut self.fill_hz, &mut self.untrusted];
-        for (list, value) in lists.into_iter().zip(values) {
-            if list.len() >= capacity {
-                list.drain(..list.len() - keep);
-            }
-            list.reserve_exact(capacity.saturating_sub(list.len()));
-            list.push(value);
+        if self.0.len() >= capacity {
+            self.0.drain(..self.0.len() - keep);
         }
+        self.0.reserve_exact(capacity - self.0.len());
+        self.0.push(value);
     }
 
-    fn newest(&self, count: usize) -> Option<[&[f32]; 3]> {
-        let from = self.hz.len().checked_sub(count)?;
-        Some([
-            self.hz.get(from..)?,
-            self.fill_hz.get(from..)?,
-            self.untrusted.get(from..)?,
-        ])
+    fn newest(&self, count: usize) -> Option<&[f32]> {
+        self.0.get(self.0.len().checked_sub(count)?..)
+    }
+}
+
+/// What the filled-in beats did to F_max.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Fills {
+    /// The part of F_max's course that happened across fills.
+    hz: Tail,
+    /// 1 where the beats are filled in, 0 where they are good.
+    untrusted: Tail,
+}
+
+impl Fills {
+    /// After `keep` samples without any.
+    fn quiet(hz: f32, keep: usize) -> Self {
+        let mut fills = Self::default();
+        (0..keep).for_each(|_| fills.push([hz, 0.0], keep));
+        fills
+    }
+
+    fn push(&mut self, [hz, untrusted]: [f32; 2], keep: usize) {
+        self.hz.push(hz, keep);
+        self.untrusted.push(untrusted, keep);
+    }
+
+    fn newest(&self, count: usize) -> Option<[&[f32]; 2]> {
+        Some([self.hz.newest(count)?, self.untrusted.newest(count)?])
+    }
+}
+
+/// The newest samples at F_max's own rate, which each band decimates.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct FullRate {
+    hz: Tail,
+    fills: Fills,
+}
+
+impl FullRate {
+    pub fn push(&mut self, [hz, fill_hz, untrusted]: [f32; 3], keep: usize) {
+        self.hz.push(hz, keep);
+        self.fills.push([fill_hz, untrusted], keep);
     }
 }
 
@@ -123,10 +148,10 @@ impl BandPlan {
         middle + products.sum::<f32>()
     }
 
-    fn energy(&self, [hz, fill_hz, untrusted]: [&[f32]; 3], near_fill: bool) -> Value {
-        if !near_fill {
+    fn energy(&self, hz: &[f32], fills: Option<[&[f32]; 2]>) -> Value {
+        let Some([fill_hz, untrusted]) = fills else {
             return Ok(self.bank.energy(hz));
-        }
+        };
         let weighted = untrusted
             .iter()
             .zip(&self.coverage_weights)
@@ -153,7 +178,9 @@ pub struct LastSeen {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct BandStream {
-    decimated: Channels,
+    hz: Tail,
+    /// Kept only while a fill is within the wavelets' reach.
+    fills: Option<Fills>,
     previous: Option<Value>,
 }
 
@@ -162,36 +189,34 @@ impl BandStream {
     pub fn push(
         &mut self,
         plan: &BandPlan,
-        full_rate: &Channels,
+        full_rate: &FullRate,
         index: i64,
         last_seen: LastSeen,
         out: &mut impl FnMut(i64, Value),
     ) {
-        let Some(newest) = full_rate
-            .newest(plan.filter.len())
-            .filter(|_| index % plan.factor == 0)
-        else {
+        let newest = full_rate.hz.newest(plan.filter.len());
+        let Some(hz) = newest.filter(|_| index % plan.factor == 0) else {
             return;
         };
-        let within = |seen: Option<i64>, span: i64| seen.is_some_and(|seen| index - seen <= span);
-        let [hz, fill_hz, untrusted] = newest;
-        let [fill_hz, untrusted] = if within(last_seen.fill, plan.filter.len() as i64) {
-            [plan.decimate(fill_hz), plan.decimate(untrusted)]
-        } else {
-            [fill_hz[0], 0.0]
-        };
-        self.decimated
-            .push([plan.decimate(hz), fill_hz, untrusted], plan.bank.span());
-        let centre = index - plan.delay_samples;
-        let Some(samples) = self.decimated.newest(plan.bank.span()) else {
-            return;
-        };
-        if centre % plan.rate_hz != 0 {
-            return;
+        let keep = plan.bank.span();
+        let within_reach =
+            |seen: Option<i64>| seen.is_some_and(|seen| index - seen <= 2 * plan.delay_samples);
+        self.hz.push(plan.decimate(hz), keep);
+        match full_rate.fills.newest(plan.filter.len()) {
+            Some(newest) if within_reach(last_seen.fill) => {
+                let fills = self
+                    .fills
+                    .get_or_insert_with(|| Fills::quiet(newest[0][0], keep));
+                fills.push(newest.map(|samples| plan.decimate(samples)), keep);
+            }
+            _ => self.fills = None,
         }
-        let span = 2 * plan.delay_samples;
-        let mut energy = plan.energy(samples, within(last_seen.fill, span));
-        if within(last_seen.irregular, span) {
+        let centre = index - plan.delay_samples;
+        let Some(hz) = self.hz.newest(keep).filter(|_| centre % plan.rate_hz == 0) else {
+            return;
+        };
+        let mut energy = plan.energy(hz, self.fills.as_ref().and_then(|fills| fills.newest(keep)));
+        if within_reach(last_seen.irregular) {
             energy = energy.or(Err(Withheld::IrregularRhythm));
         }
         self.emit(centre / plan.rate_hz, energy, plan.period_s, out);

@@ -5,7 +5,7 @@ mod local_frequency;
 
 use serde::{Deserialize, Serialize};
 
-use self::band::{BandPlan, BandStream, Channels, LastSeen};
+use self::band::{BandPlan, BandStream, FullRate, LastSeen};
 use self::local_frequency::{LocalFrequency, Sample};
 use super::{ByBand, Value, WaveBand};
 use crate::beats::{Beat, Repair, TrainStep, Trust};
@@ -108,7 +108,7 @@ impl Transforms {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct SecondTransform {
-    full_rate: Channels,
+    full_rate: FullRate,
     previous_hz: Option<f64>,
     fill_hz: f64,
     last_seen: LastSeen,
