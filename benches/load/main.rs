@@ -57,7 +57,7 @@ fn main() {
     if let Some(port) = options.floor_of {
         return floor::subscribe(port);
     }
-    let mut broker = Mosquitto::open();
+    let mut broker = start_broker();
     let mut nats = options.cluster.then(Nats::start);
     let mut daemon = Hrvd::on_broker(&broker.url(), &settings(nats.as_ref()));
     let mut processes = vec![
@@ -92,6 +92,11 @@ fn main() {
         "{} subjects for {} s: {messages} messages",
         options.subjects, options.seconds
     );
+    let planned = u64::from(options.subjects) * options.seconds;
+    println!(
+        "  of those planned  {:.1}%",
+        100.0 * messages as f64 / planned as f64
+    );
     let used_s: Vec<f64> = processes
         .iter()
         .zip(cpu_before_s)
@@ -123,6 +128,18 @@ fn main() {
         "  intervals         {} sent, {counted} counted",
         gateway.intervals()
     );
+}
+
+/// With Mosquitto's own 20 messages in flight, the generator's one connection falls behind.
+fn start_broker() -> Mosquitto {
+    let mut broker = Mosquitto::prepare();
+    broker.configure(&format!(
+        "listener {} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n\
+         max_queued_messages 1000000\nmax_inflight_messages 1000\n",
+        broker.port
+    ));
+    broker.start();
+    broker
 }
 
 fn settings(nats: Option<&Nats>) -> String {
