@@ -1,5 +1,7 @@
-//! The CPU time of the window measures: `cargo bench --bench measures`.
+//! The CPU time of each measure, for one update: `cargo bench --bench measures`.
 
+#[path = "support/streams.rs"]
+mod streams;
 mod support;
 #[path = "support/windows.rs"]
 mod windows;
@@ -7,6 +9,11 @@ mod windows;
 use std::hint::black_box;
 
 use criterion::{Criterion, criterion_group, criterion_main};
+use hrvd::beats::{Cleaner, Interval};
+use hrvd::config::Config;
+use hrvd::formats::payload::{Format, decode};
+use hrvd::measures::WaveBand;
+use hrvd::measures::stages::{Condition, Extent, Stages};
 
 use support::CpuTime;
 use windows::{DEFAULT_FAMILIES, day, only, windows};
@@ -53,9 +60,59 @@ fn whole_day(criterion: &mut Criterion<CpuTime>) {
     });
 }
 
+fn wavelet_transform(criterion: &mut Criterion<CpuTime>) {
+    let (day, mut transform) = (day(), streams::wavelet_transform());
+    let mut steps = streams::steps(&day).into_iter().cycle();
+    criterion.bench_function("dcwt", |bencher| {
+        bencher.iter(|| transform(steps.next().expect("a cycle has no end")));
+    });
+}
+
+fn cleaning(criterion: &mut Criterion<CpuTime>) {
+    let (day, settings) = (day(), Config::default().cleaning);
+    let mut steps = streams::steps(&day).into_iter().cycle();
+    let mut cleaner = Cleaner::new(&settings);
+    criterion.bench_function("cleaning", |bencher| {
+        bencher.iter(|| {
+            for beat in steps.next().expect("a cycle has no end") {
+                let interval = Interval::unlabelled(beat.rr_ms);
+                cleaner.push(interval, &settings, &mut |beat| _ = black_box(beat));
+            }
+        });
+    });
+}
+
+/// Books five seconds of energies, and reads the time over threshold.
+fn fractions(criterion: &mut Criterion<CpuTime>) {
+    let (config, mut stages, mut now_s) = (Config::default(), Stages::default(), 0);
+    let mut random = fastrand::Rng::with_seed(1);
+    stages.start_automatic_baseline();
+    criterion.bench_function("fractions", |bencher| {
+        bencher.iter(|| {
+            for second in now_s..now_s + 5 {
+                for band in WaveBand::ALL.into_iter().rev() {
+                    stages.take_energy(band, second, Ok(random.f64().powi(8)));
+                }
+            }
+            now_s += 5;
+            stages.set_now(now_s as f64);
+            stages.update(&config, &mut |_, _| {});
+            Condition::ALL.map(|it| Extent::ALL.map(|extent| stages.fraction(it, extent, &config)))
+        });
+    });
+}
+
+fn payload(criterion: &mut Criterion<CpuTime>) {
+    let settings = Config::default().input;
+    let message = br#"{"t":1767225600123,"rr":[812,797],"stream":"boot-1","seq":41}"#;
+    criterion.bench_function("payload", |bencher| {
+        bencher.iter(|| decode(Format::Json, black_box(message), &settings).unwrap());
+    });
+}
+
 criterion_group! {
     name = benches;
     config = support::criterion();
-    targets = sliding, stage_powers, whole_day
+    targets = sliding, stage_powers, whole_day, wavelet_transform, cleaning, fractions, payload
 }
 criterion_main!(benches);

@@ -1,4 +1,5 @@
-//! Times each `metrics` message, from the sending of the beat that completed it.
+//! Times each `metrics` message, from the sending of the beat that completed it, and notes when
+//! alerts and reports come.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,54 +12,75 @@ use hrvd::mqtt::{Event, Message};
 use crate::gateway::Sent;
 use crate::support::Client;
 
-/// The second of the run in which each message came, and its latency.
-pub struct Latencies(Vec<(u64, Duration)>);
+const FILTERS: [&str; 3] = ["hrv/+/+/alerts/#", "hrv/+/+/report", "hrv/+/+/metrics"];
 
-impl Latencies {
-    pub fn count(&self) -> usize {
-        self.0.len()
-    }
+/// Times count from the start of the measurement.
+#[derive(Default)]
+pub struct Heard {
+    /// When each came, and its latency.
+    pub metrics: Vec<(Duration, Duration)>,
+    pub alerts: Vec<Duration>,
+    pub reports: Vec<Duration>,
+}
 
-    pub fn describe(&self, seconds: Range<u64>) -> String {
-        let within = self.0.iter().filter(|message| seconds.contains(&message.0));
+pub struct Spread {
+    pub median: Duration,
+    pub p99: Duration,
+    pub longest: Duration,
+}
+
+impl Heard {
+    pub fn latencies(&self, times: Range<Duration>) -> Option<Spread> {
+        let within = (self.metrics.iter()).filter(|message| times.contains(&message.0));
         let mut sorted: Vec<Duration> = within.map(|message| message.1).collect();
         sorted.sort_unstable();
-        let Some(longest) = sorted.last() else {
-            return "no messages".to_owned();
-        };
-        let (median, p99) = (sorted[sorted.len() / 2], sorted[sorted.len() * 99 / 100]);
-        format!("median {median:.0?}, 99% within {p99:.0?}, longest {longest:.0?}")
+        Some(Spread {
+            longest: *sorted.last()?,
+            median: sorted[sorted.len() / 2],
+            p99: sorted[sorted.len() * 99 / 100],
+        })
+    }
+
+    fn note(&mut self, message: &Message, sent: &Sent, began: Instant) {
+        let at = began.elapsed();
+        match message.topic.split('/').nth(3) {
+            _ if message.retained => {}
+            Some("alerts") => self.alerts.push(at),
+            Some("report") => self.reports.push(at),
+            _ => (self.metrics).extend(completed_at(message, sent).map(|t| (at, t.elapsed()))),
+        }
     }
 }
 
 pub struct Consumer {
     done: Arc<AtomicBool>,
-    thread: JoinHandle<Latencies>,
+    thread: JoinHandle<Heard>,
 }
 
 impl Consumer {
-    pub fn start(url: &str, sent: Arc<Sent>) -> Self {
+    pub fn start(url: &str, sent: Arc<Sent>, began: Instant) -> Self {
         let mut client = Client::to(url);
-        client.subscribe("hrv/+/+/metrics").unwrap();
-        let (done, began) = (Arc::new(AtomicBool::new(false)), Instant::now());
+        (client.connection.subscribe(&FILTERS.map(str::to_owned))).unwrap();
+        let done = Arc::new(AtomicBool::new(false));
         let stop = Arc::clone(&done);
         let thread = std::thread::spawn(move || {
-            let mut latencies = Vec::new();
+            let mut heard = Heard::default();
             while !stop.load(Relaxed) {
                 for event in client.exchange(Duration::from_millis(100)).unwrap() {
-                    if let Event::Message(message) = event
-                        && let Some(sent_at) = completed_at(&message, &sent)
-                    {
-                        latencies.push((began.elapsed().as_secs(), sent_at.elapsed()));
+                    if let Event::Message(message) = event {
+                        heard.note(&message, &sent, began);
+                        if let Some(packet_id) = message.packet_id {
+                            client.connection.acknowledge(packet_id);
+                        }
                     }
                 }
             }
-            Latencies(latencies)
+            heard
         });
         Self { done, thread }
     }
 
-    pub fn stop(self) -> Latencies {
+    pub fn stop(self) -> Heard {
         self.done.store(true, Relaxed);
         self.thread.join().unwrap()
     }
@@ -68,12 +90,6 @@ impl Consumer {
 fn completed_at(message: &Message, sent: &Sent) -> Option<Instant> {
     let subject = message.topic.split('/').nth(2)?.parse().ok()?;
     let head = String::from_utf8_lossy(message.payload.get(..160)?);
-    let beats = head
-        .split_once(r#""beats":"#)?
-        .1
-        .split_once(',')?
-        .0
-        .parse()
-        .ok()?;
-    sent.time_of(subject, beats)
+    let beats = head.split_once(r#""beats":"#)?.1.split_once(',')?.0;
+    sent.time_of(subject, beats.parse().ok()?)
 }

@@ -8,12 +8,14 @@ use std::time::{Duration, Instant};
 use hrvd::beats::simulate::{Heart, Simulator};
 use hrvd::daemon::now_unix_ms;
 
+use crate::options::Options;
 use crate::support::Client;
 
 pub const WARDS: u32 = 12;
 const BEATS_IN_A_BACKLOG_MESSAGE: usize = 500;
 const TICK: Duration = Duration::from_millis(1);
 const REMEMBERED_MESSAGES: usize = 32;
+const CLOCK_JUMP_MS: i64 = 3_600_000;
 
 /// For each subject, its latest messages: the count of beats that each brought it to, and when.
 pub struct Sent(Vec<Mutex<VecDeque<(u64, Instant)>>>);
@@ -53,13 +55,13 @@ struct Bed {
 }
 
 impl Bed {
-    fn new(index: u32, first_beat_unix_ms: i64) -> Self {
+    fn new(index: u32, seed: u32, first_beat_unix_ms: i64) -> Self {
         let heart = Heart {
-            rate_bpm: f64::from(66 + index % 19),
+            rate_bpm: f64::from(66 + seed % 19),
             ectopic_share: 0.002,
             ..Heart::default()
         };
-        let mut heart = Simulator::new(heart, index.into());
+        let mut heart = Simulator::new(heart, seed.into());
         Self {
             topic: format!("hrv/w{}/{index}/beats", index % WARDS),
             next_rr_ms: heart.next_ms() as i64,
@@ -75,7 +77,7 @@ impl Bed {
     }
 
     /// The beats up to now, as far as one message holds them.
-    fn message(&mut self, now_ms: i64) -> Option<String> {
+    fn message(&mut self, now_ms: i64, clock_error_ms: i64) -> Option<String> {
         let (mut text, before) = (String::from(r#"{"rr":["#), self.beats);
         while !self.is_level(now_ms) && self.beats - before < BEATS_IN_A_BACKLOG_MESSAGE as u64 {
             write!(text, "{},", self.next_rr_ms).unwrap();
@@ -88,27 +90,42 @@ impl Bed {
         write!(
             text,
             r#"],"t":{},"stream":"boot-1","seq":{}}}"#,
-            self.last_beat_unix_ms, self.seq
+            self.last_beat_unix_ms + clock_error_ms,
+            self.seq
         )
         .unwrap();
         Some(text)
     }
 }
 
+/// How the generator kept its pace.
+#[derive(Default)]
+pub struct Sending {
+    pub messages: u64,
+    /// Latencies count from the sending, so they would hide this.
+    pub late: Duration,
+}
+
 pub struct Gateway {
     client: Client,
+    options: Options,
+    first_beat_unix_ms: i64,
+    clock_error_ms: i64,
     beds: Vec<Bed>,
     sent: Arc<Sent>,
 }
 
 impl Gateway {
-    pub fn new(url: &str, history_minutes: u32, sent: Arc<Sent>) -> Self {
-        let first_beat_unix_ms = now_unix_ms() - 60_000 * i64::from(history_minutes);
+    pub fn new(url: &str, options: &Options, sent: Arc<Sent>) -> Self {
+        let first_beat_unix_ms = now_unix_ms() - 60_000 * i64::from(options.history);
+        let seed = |index| if options.twins { 0 } else { index };
+        let bed = |index| Bed::new(index, seed(index), first_beat_unix_ms);
         Self {
             client: Client::to(url),
-            beds: (0..sent.0.len() as u32)
-                .map(|index| Bed::new(index, first_beat_unix_ms))
-                .collect(),
+            options: options.clone(),
+            first_beat_unix_ms,
+            clock_error_ms: 0,
+            beds: (0..options.subjects).map(bed).collect(),
             sent,
         }
     }
@@ -117,52 +134,73 @@ impl Gateway {
         self.beds.iter().map(|bed| bed.beats).sum()
     }
 
+    /// The beat time that every subject has reached.
+    pub fn sent_ms(&self) -> i64 {
+        let least = self.beds.iter().map(|bed| bed.last_beat_unix_ms).min();
+        least.map_or(0, |unix_ms| unix_ms - self.first_beat_unix_ms)
+    }
+
     /// One message from each subject at full speed. True if that brought all up to the present.
     pub fn send_round(&mut self) -> bool {
         let now_ms = now_unix_ms();
-        let messages = self
-            .beds
-            .iter_mut()
-            .filter_map(|bed| Some((bed.topic.clone(), bed.message(now_ms)?)));
+        let beds = self.beds.iter_mut();
+        let messages = beds.filter_map(|bed| Some((bed.topic.clone(), bed.message(now_ms, 0)?)));
         self.client.publish_all(messages).unwrap();
         self.beds.iter().all(|bed| bed.is_level(now_ms))
     }
 
-    /// Spreads the subjects evenly over each second. Returns the number of messages.
-    pub fn run(&mut self, seconds: u64, mut backlog_at_s: Option<u64>) -> u64 {
-        let (began, subjects) = (Instant::now(), self.sent.0.len());
-        let (mut turn, mut messages) = (0, 0);
-        while began.elapsed().as_secs() < seconds {
-            if backlog_at_s
-                .take_if(|at_s| began.elapsed().as_secs() >= *at_s)
-                .is_some()
-            {
-                self.beds
-                    .push(Bed::new(subjects as u32, now_unix_ms() - 86_400_000));
-                while self.send(subjects) {}
+    pub fn run(&mut self, seconds: u64, with_events: bool) -> Sending {
+        let (began, subjects) = (Instant::now(), u64::from(self.options.subjects));
+        let mut backlog_at_s = self.options.backlog_at_s().filter(|_| with_events);
+        let clock_jump_at_s = self.options.clock_jump_at_s().filter(|_| with_events);
+        let mut sending = Sending::default();
+        for turn in 0..subjects * seconds {
+            let (second, subject) = (turn / subjects, turn % subjects);
+            let spread = if self.options.bursts { 0 } else { subject };
+            let due_s = second as f64 + spread as f64 / subjects as f64;
+            let due = began + Duration::from_secs_f64(due_s);
+            while Instant::now() < due {
+                self.client.exchange(Duration::ZERO).unwrap();
+                std::thread::sleep(TICK);
             }
-            let due = (began.elapsed().as_secs_f64() * subjects as f64) as usize;
-            for turn in std::mem::replace(&mut turn, due)..due {
-                messages += u64::from(self.send(turn % subjects));
+            if began.elapsed().as_secs() > seconds {
+                break;
             }
-            self.client.exchange(Duration::ZERO).unwrap();
-            std::thread::sleep(TICK);
+            if backlog_at_s.take_if(|at_s| second >= *at_s).is_some() {
+                self.send_a_day();
+            }
+            if clock_jump_at_s == Some(second) {
+                self.clock_error_ms = CLOCK_JUMP_MS;
+            }
+            sending.messages += u64::from(self.send(subject as usize));
+            sending.late = sending.late.max(due.elapsed());
         }
-        self.client.exchange(10 * TICK).unwrap();
-        messages
+        while began.elapsed().as_secs() < seconds {
+            self.client.exchange(TICK).unwrap();
+        }
+        self.client.exchange(TICK).unwrap();
+        sending
+    }
+
+    fn send_a_day(&mut self) {
+        let index = self.options.subjects;
+        (self.beds).push(Bed::new(index, index, now_unix_ms() - 86_400_000));
+        let clock_error_ms = std::mem::take(&mut self.clock_error_ms);
+        while self.send(index as usize) {}
+        self.clock_error_ms = clock_error_ms;
     }
 
     fn send(&mut self, subject: usize) -> bool {
         let bed = &mut self.beds[subject];
-        let Some(payload) = bed.message(now_unix_ms()) else {
+        let Some(payload) = bed.message(now_unix_ms(), self.clock_error_ms) else {
             return false;
         };
         self.sent.note(subject, bed.beats);
         while !self.client.connection.has_room() {
             self.client.confirmations().unwrap();
         }
-        self.client
-            .connection
+        let connection = &mut self.client.connection;
+        connection
             .publish(&bed.topic, payload.into(), false)
             .unwrap();
         true

@@ -1,6 +1,9 @@
-//! Times hrvd's window measures beside cardio-rs and hrv-algos, on the same 5-minute windows:
-//! `cargo run --release --manifest-path benches/peers/Cargo.toml`.
+//! Times hrvd beside its peers, on the same beats. With an interpreter, the Python peers run too:
+//! `cargo run --release --manifest-path benches/peers/Cargo.toml [-- PYTHON]`.
 
+mod python;
+#[path = "../../support/streams.rs"]
+mod streams;
 #[path = "../../support/windows.rs"]
 mod windows;
 
@@ -49,8 +52,27 @@ fn main() {
         (theirs / ours, theirs, ours)
     });
     rounds.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (ratio, theirs, ours) = rounds[ROUNDS / 2];
-    println!("cardio-rs with hrv-algos:     {theirs:7.1} µs of CPU a window");
-    println!("hrvd, with ApEn and DFA too:  {ours:7.1} µs");
-    println!("ratio: {ratio:.1}, the median of {ROUNDS} rounds");
+    let (_, theirs, ours) = rounds[ROUNDS / 2];
+
+    let interpreter = std::env::args().nth(1);
+    let in_python = interpreter.map(|interpreter| python::time(&interpreter, &intervals));
+    let [mut window_peers, wavelet_peers] = in_python.unwrap_or_default();
+    window_peers.insert(0, ("cardio-rs with hrv-algos".to_owned(), theirs));
+    println!("A 5-minute window: time domain, Welch, Poincaré and entropies");
+    print_times(ours, &window_peers);
+
+    let (steps, mut transform) = (streams::steps(&day), streams::wavelet_transform());
+    println!("A wavelet update; the peers transform 30 minutes at 64 scales");
+    print_times(
+        microseconds_each(&steps, |step| transform(step)),
+        &wavelet_peers,
+    );
+}
+
+fn print_times(ours_us: f64, peers: &python::Times) {
+    println!("  {:26}{ours_us:8.1} µs of CPU", "hrvd");
+    for (name, theirs_us) in peers {
+        let ratio = theirs_us / ours_us;
+        println!("  {name:26}{theirs_us:8.1} µs, {ratio:.0} times as long");
+    }
 }

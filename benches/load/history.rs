@@ -1,0 +1,46 @@
+//! Fills the subjects' windows before the measurement.
+
+use std::time::{Duration, Instant};
+
+use crate::gateway::Gateway;
+use crate::rig::Rig;
+use crate::scraper::value_in;
+use crate::support::wait_until;
+use crate::usage::resident_mb;
+
+const LONGEST_FILL: Duration = Duration::from_secs(1800);
+/// The daemon is level with the present once a round is this short.
+const SHORT_ROUND: Duration = Duration::from_secs(4);
+const HOURS_TO_WEIGH: [i64; 6] = [2, 6, 12, 24, 36, 48];
+
+/// Sends the history, and then what has happened meanwhile, until the daemon has caught up.
+pub fn send(gateway: &mut Gateway, rig: &Rig) {
+    let (began, mut hours) = (Instant::now(), HOURS_TO_WEIGH.into_iter().peekable());
+    loop {
+        let round_began = Instant::now();
+        let is_level = gateway.send_round();
+        wait_until_analysed(gateway, rig);
+        if let Some(hour) = hours.next_if(|hour| gateway.sent_ms() >= hour * 3_600_000) {
+            let memory_mb = resident_mb(rig.daemon_pid);
+            println!("memory after {hour:2} h of beats: {memory_mb:.1} MB");
+        }
+        if is_level && round_began.elapsed() < SHORT_ROUND {
+            return println!("history sent and analysed in {:.0?}", began.elapsed());
+        }
+        assert!(began.elapsed() < LONGEST_FILL, "the daemon cannot catch up");
+    }
+}
+
+pub fn wait_until_analysed(gateway: &Gateway, rig: &Rig) {
+    wait_until("the daemon to catch up", || {
+        let began = Instant::now();
+        let page = rig.daemon.get("/metrics");
+        let done = value_in(&page, "hrvd_intervals_received_total") >= gateway.intervals() as f64
+            && value_in(&page, "hrvd_queue_fill_ratio") < 0.001;
+        if !done {
+            // Or the scrapes would take the CPU that they are waiting on.
+            std::thread::sleep((5 * began.elapsed()).min(SHORT_ROUND / 2));
+        }
+        done
+    });
+}

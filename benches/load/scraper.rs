@@ -1,0 +1,68 @@
+//! Scrapes `/metrics` as Prometheus would, and keeps the daemon's own series.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use crate::rig::Rig;
+use crate::usage::{cpu_s, peak_mb, resident_mb, written_mb};
+
+const PERIOD: Duration = Duration::from_secs(15);
+const POLL: Duration = Duration::from_millis(100);
+
+pub struct Scrape {
+    pub at: Duration,
+    pub took: Duration,
+    pub bytes: usize,
+    pub cpu_s: f64,
+    pub resident_mb: f64,
+    pub peak_mb: f64,
+    pub written_mb: f64,
+    own_series: String,
+}
+
+impl Scrape {
+    fn take(rig: &Rig, began: Instant) -> Self {
+        let (at, pid) = (began.elapsed(), rig.daemon_pid);
+        let page = rig.daemon.get("/metrics");
+        let own_series = page.split("{ward=").next().unwrap_or_default();
+        Self {
+            at,
+            took: began.elapsed() - at,
+            bytes: page.len(),
+            cpu_s: cpu_s(pid),
+            resident_mb: resident_mb(pid),
+            peak_mb: peak_mb(pid),
+            written_mb: written_mb(pid),
+            own_series: own_series.to_owned(),
+        }
+    }
+
+    pub fn value(&self, series: &str) -> f64 {
+        value_in(&self.own_series, series)
+    }
+}
+
+pub fn value_in(page: &str, series: &str) -> f64 {
+    let value = page
+        .lines()
+        .find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
+    value.and_then(|value| value.parse().ok()).expect(series)
+}
+
+/// The first scrape is at once, and the last at the end.
+pub fn scrape_until(done: &AtomicBool, rig: &Rig, began: Instant) -> Vec<Scrape> {
+    let mut scrapes = Vec::new();
+    while !done.load(Relaxed) {
+        if began.elapsed() >= PERIOD * scrapes.len() as u32 {
+            scrapes.push(Scrape::take(rig, began));
+        }
+        std::thread::sleep(POLL);
+    }
+    if scrapes
+        .last()
+        .is_none_or(|last| began.elapsed() - last.at > PERIOD / 5)
+    {
+        scrapes.push(Scrape::take(rig, began));
+    }
+    scrapes
+}
