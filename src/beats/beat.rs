@@ -110,28 +110,37 @@ impl Beat {
     }
 }
 
-/// A beat's flag and rhythm in one stored byte.
+/// A beat's flag and rhythm in one byte, in memory and as stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Marks {
-    pub flag: Flag,
-    pub irregular: bool,
+pub struct Marks(u8);
+
+impl Marks {
+    const IRREGULAR: u8 = 1 << 7;
+
+    pub fn of(beat: &Beat) -> Self {
+        Self(beat.flag as u8 | (u8::from(beat.irregular) * Self::IRREGULAR))
+    }
+
+    pub fn beat(self, end_s: f64, rr_ms: f64) -> Beat {
+        let flag = Flag::ALL.get(usize::from(self.0 & !Self::IRREGULAR));
+        Beat {
+            end_s,
+            rr_ms,
+            flag: *flag.unwrap_or(&Flag::Gap),
+            irregular: self.0 & Self::IRREGULAR != 0,
+        }
+    }
 }
 
 impl Packed for Marks {
     const BYTES: usize = 1;
 
     fn pack(&self, out: &mut Vec<u8>) {
-        out.push(self.flag as u8 | u8::from(self.irregular) << 7);
+        self.0.pack(out);
     }
 
     fn unpack(bytes: &mut &[u8]) -> Self {
-        let byte = u8::unpack(bytes);
-        Self {
-            flag: *Flag::ALL
-                .get(usize::from(byte & 0x7f))
-                .unwrap_or(&Flag::Gap),
-            irregular: byte >> 7 == 1,
-        }
+        Self(u8::unpack(bytes))
     }
 }
 
@@ -139,22 +148,11 @@ impl Packed for Beat {
     const BYTES: usize = 17;
 
     fn pack(&self, out: &mut Vec<u8>) {
-        let Self {
-            end_s,
-            rr_ms,
-            flag,
-            irregular,
-        } = *self;
-        ([end_s, rr_ms], Marks { flag, irregular }).pack(out);
+        ([self.end_s, self.rr_ms], Marks::of(self)).pack(out);
     }
 
     fn unpack(bytes: &mut &[u8]) -> Self {
-        let ([end_s, rr_ms], Marks { flag, irregular }) = Packed::unpack(bytes);
-        Self {
-            end_s,
-            rr_ms,
-            flag,
-            irregular,
-        }
+        let ([end_s, rr_ms], marks): (_, Marks) = Packed::unpack(bytes);
+        marks.beat(end_s, rr_ms)
     }
 }

@@ -88,7 +88,8 @@ impl Alarm {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Alarms {
-    by_rule: BTreeMap<String, Alarm>,
+    /// Boxed, since the map makes room for eleven at once.
+    by_rule: BTreeMap<String, Box<Alarm>>,
     episodes: VecDeque<Episode>,
     /// Until then no new episode starts. Open ones still end.
     pub paused_until_ms: Option<i64>,
@@ -115,7 +116,7 @@ impl Alarms {
         out: &mut dyn Sink,
     ) {
         if seen.verdict == Verdict::Raise && !self.by_rule.contains_key(seen.rule) {
-            self.by_rule.insert(seen.rule.to_owned(), Alarm::default());
+            self.by_rule.insert(seen.rule.to_owned(), Box::default());
         }
         let Some(alarm) = self.by_rule.get_mut(seen.rule) else {
             return;
@@ -156,7 +157,7 @@ impl Alarms {
         t_unix_ms: i64,
         out: &mut dyn Sink,
     ) -> Result<(), String> {
-        let alert = self.by_rule.get_mut(rule).and_then(Alarm::open);
+        let alert = self.by_rule.get_mut(rule).and_then(|alarm| alarm.open());
         let alert = alert.ok_or_else(|| format!("no alert of the rule {rule:?} is firing"))?;
         if expected_id.is_some_and(|expected| expected != alert.id) {
             return Err(format!("the firing alert is another one, {}", alert.id));

@@ -85,13 +85,8 @@ impl History {
         let mut end_s = self.last_beat_s;
         let logged = self.rr_ms.iter().zip(&self.marks).rev();
         let mut beats: Vec<Beat> = logged
-            .map(|(&rr_ms, &Marks { flag, irregular })| {
-                let beat = Beat {
-                    end_s,
-                    rr_ms: rr_ms.into(),
-                    flag,
-                    irregular,
-                };
+            .map(|(&rr_ms, marks)| {
+                let beat = marks.beat(end_s, rr_ms.into());
                 end_s = beat.start_s();
                 beat
             })
@@ -134,9 +129,8 @@ impl History {
     }
 
     pub(super) fn log_beat(&mut self, beat: &Beat) {
-        let (flag, irregular) = (beat.flag, beat.irregular);
         push_bounded(&mut self.rr_ms, beat.rr_ms as f32, LOGGED_BEATS);
-        push_bounded(&mut self.marks, Marks { flag, irregular }, LOGGED_BEATS);
+        push_bounded(&mut self.marks, Marks::of(beat), LOGGED_BEATS);
         self.last_beat_s = beat.end_s;
     }
 
