@@ -27,10 +27,7 @@ impl Engine {
     /// does not fit gives no score: see [`check_rules`].
     pub fn new(config: &Config) -> Self {
         let windows = WindowMeasures::new(config);
-        let mut measures = update::measures();
-        measures.extend_from_slice(windows.measures());
-        measures.extend(models::measures(&config.models));
-        let catalogue = Catalogue::new(measures);
+        let catalogue = catalogue_of(config, &windows);
         Self {
             models: bind_models(&config.models, config, &catalogue, &mut Problems::default()),
             rules: bind_rules(config, &catalogue, &mut Problems::default()),
@@ -125,10 +122,17 @@ impl Engine {
     }
 }
 
+fn catalogue_of(config: &Config, windows: &WindowMeasures) -> Catalogue {
+    let mut measures = update::measures();
+    measures.extend_from_slice(windows.measures());
+    measures.extend(models::measures(&config.models));
+    Catalogue::new(measures)
+}
+
 /// Reports each rule whose measure these settings do not publish, and each model that does
 /// not fit them.
 pub fn check_rules(config: &Config, problems: &mut Problems) {
-    let catalogue = Engine::new(config).catalogue;
+    let catalogue = catalogue_of(config, &WindowMeasures::new(config));
     bind_models(&config.models, config, &catalogue, problems);
     bind_rules(config, &catalogue, problems);
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::{MESSAGE_VERSION, SubjectId};
+use super::{MESSAGE_VERSION, Status, SubjectId};
 use crate::measures::{Catalogue, FamilyReadings, Reasons, Value};
 
 #[derive(Clone, Debug)]
@@ -17,15 +17,10 @@ pub struct MetricsMessage<'a> {
     pub t_unix_ms: Option<i64>,
     /// The same instant in seconds from the first beat.
     pub end_s: i64,
-    pub stage: Option<&'a str>,
     pub beats: u64,
-    pub irregular: bool,
     pub dcwt_unix_ms: Option<i64>,
     pub vlf_unix_ms: Option<i64>,
-    pub baseline_remaining_s: Option<f64>,
-    pub paused_until_unix_ms: Option<i64>,
-    /// Beats have stopped, so the readings are of the past.
-    pub no_signal: bool,
+    pub status: Status<'a>,
 }
 
 impl MetricsMessage<'_> {
@@ -54,15 +49,15 @@ impl Serialize for MetricsMessage<'_> {
         map.serialize_entry("ward", &self.id.ward)?;
         map.serialize_entry("subject", &self.id.subject)?;
         entry_if(&mut map, "t", self.t_unix_ms)?;
-        map.serialize_entry("stage", &self.stage)?;
+        map.serialize_entry("stage", &self.status.stage)?;
         map.serialize_entry("beats", &self.beats)?;
         entry_if(
             &mut map,
             "baseline_remaining_s",
-            self.baseline_remaining_s.map(|s| s.ceil() as i64),
+            self.status.baseline_remaining_s.map(|s| s.ceil() as i64),
         )?;
-        entry_if(&mut map, "paused_until", self.paused_until_unix_ms)?;
-        entry_if(&mut map, "no_signal", self.no_signal.then_some(true))?;
+        entry_if(&mut map, "paused_until", self.status.paused_until_unix_ms)?;
+        entry_if(&mut map, "no_signal", self.status.no_signal.then_some(true))?;
         let families = self.catalogue.families(&self.readings);
         for family in families.clone() {
             map.serialize_entry(family.name(), &WithExtras(family, self))?;
@@ -80,7 +75,7 @@ impl Serialize for WithExtras<'_> {
         let Self(family, message) = self;
         let mut map = serializer.serialize_map(None)?;
         match family.name() {
-            "quality" => map.serialize_entry("irregular", &message.irregular)?,
+            "quality" => map.serialize_entry("irregular", &message.status.irregular)?,
             "dcwt" => {
                 entry_if(&mut map, "t", message.dcwt_unix_ms)?;
                 entry_if(&mut map, "t_vlf", message.vlf_unix_ms)?;

@@ -117,7 +117,11 @@ impl Observer {
     pub fn status(&self) -> Status<'_> {
         Status {
             readings: &self.update.readings,
-            stage: self.update.stage.as_deref(),
+            stage: if self.has_updated() {
+                self.update.stage.as_deref()
+            } else {
+                self.signals.stages.name_at(0.0)
+            },
             irregular: self.update.irregular,
             baseline_remaining_s: self.update.baseline_remaining_s,
             paused_until_unix_ms: self.watch.alarms.paused_until_ms,
@@ -134,27 +138,21 @@ impl Observer {
         } else if readings.len() != catalogue.measures().len() {
             readings = vec![Err(Withheld::WarmingUp); catalogue.measures().len()].into();
         }
-        let has_updated = !self.update.readings.is_empty();
+        let updated_unix_ms = self.has_updated().then_some(self.update.t_unix_ms);
         MetricsMessage {
             id: &self.id,
             catalogue,
             readings,
-            t_unix_ms: has_updated
-                .then_some(self.update.t_unix_ms)
-                .or(self.newest_unix_ms()),
+            t_unix_ms: updated_unix_ms.or(self.newest_unix_ms()),
             end_s: self.update.end_s,
-            stage: if has_updated {
-                self.update.stage.as_deref()
-            } else {
-                self.signals.stages.name_at(0.0)
-            },
             beats: self.beats,
-            irregular: self.update.irregular,
             dcwt_unix_ms: self.update.dcwt_unix_ms,
             vlf_unix_ms: self.update.vlf_unix_ms,
-            baseline_remaining_s: self.update.baseline_remaining_s,
-            paused_until_unix_ms: self.watch.alarms.paused_until_ms,
-            no_signal: self.silent,
+            status: self.status(),
         }
+    }
+
+    fn has_updated(&self) -> bool {
+        !self.update.readings.is_empty()
     }
 }

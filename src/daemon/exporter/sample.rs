@@ -20,13 +20,13 @@ pub const FACTS: [(Metric, ReadFact); FACT_COUNT] = [
     (metric("hrvd_last_beat_timestamp_seconds", "When the newest beat was, in Unix time."),
         |subject, _| subject.newest_beat_unix_ms().map(seconds)),
     (metric("hrvd_no_signal", "1 while beats have stopped, and the measures have no series."),
-        |_, message| Some(flag(message.no_signal))),
+        |_, message| Some(flag(message.status.no_signal))),
     (metric("hrvd_irregular_rhythm", "1 while the rhythm is too irregular to measure."),
-        |_, message| (!message.no_signal).then(|| flag(message.irregular))),
+        |_, message| (!message.status.no_signal).then(|| flag(message.status.irregular))),
     (metric("hrvd_baseline_remaining_seconds", "The valid time that the baseline still needs."),
-        |_, message| message.baseline_remaining_s.filter(|_| !message.no_signal)),
+        |_, message| message.status.baseline_remaining_s.filter(|_| !message.status.no_signal)),
     (metric("hrvd_paused_until_timestamp_seconds", "When the pause of alerts ends, in Unix time."),
-        |_, message| message.paused_until_unix_ms.map(seconds)),
+        |_, message| message.status.paused_until_unix_ms.map(seconds)),
 ];
 
 const STAGE: Metric = metric(
@@ -136,7 +136,7 @@ impl Cutoffs {
 impl Sample {
     fn of(subject: &Subject, engine: &Engine, layout: &Layout, detailed: bool) -> Self {
         let (id, message) = (subject.id(), subject.metrics(engine));
-        let columns = match (message.no_signal, detailed) {
+        let columns = match (message.status.no_signal, detailed) {
             (true, _) => &[],
             (false, false) => &layout.columns[..layout.core_count],
             (false, true) => &layout.columns[..],
@@ -164,10 +164,10 @@ fn states(subject: &Subject, message: &MetricsMessage<'_>) -> Vec<State> {
             value: flag(holds),
         });
     };
-    if let Some(stage) = message.stage {
+    if let Some(stage) = message.status.stage {
         add(STAGE, labels([("stage", stage)]), true);
     }
-    if let (Err(reason), false) = (message.readings[reading::D_LF], message.no_signal) {
+    if let (Err(reason), false) = (message.readings[reading::D_LF], message.status.no_signal) {
         add(WITHHELD, labels([("reason", reason.name())]), true);
     }
     // A closed alert did not recover, so it must not read as 0.
