@@ -61,6 +61,16 @@ fn a_fast_backlog_loses_no_metrics_message() {
 }
 
 #[test]
+fn repeated_messages_are_counted_and_their_beats_are_not() {
+    let daemon = Hrvd::embedded("");
+    let messages = beat_messages(&intervals_ms(1, 50, |_| 20.0), 10);
+    send_beats(&daemon.broker_url(), "s", &messages[..4]);
+    send_beats(&daemon.broker_url(), "s", &messages[1..]);
+    daemon.wait_for_beats("s", 50);
+    assert_eq!(daemon.metric("hrvd_messages_repeated_total"), 3.0);
+}
+
+#[test]
 fn retained_messages_come_back_after_a_crash_and_after_a_stop() {
     let mut daemon = Hrvd::embedded(&format!("{BRIEF}timeline.receipt_every = '1s'"));
     let url = daemon.broker_url();

@@ -16,6 +16,7 @@ pub struct Stats {
     pub(super) registry: Registry,
     pub received: IntCounter,
     pub intervals: IntCounter,
+    pub repeats: IntCounter,
     rejected: IntCounterVec,
     pub published: IntCounter,
     pub publish_refusals: IntCounter,
@@ -110,6 +111,7 @@ impl Default for Stats {
         Self {
             received: make.counter("hrvd_messages_received_total", "Messages on the input topics, refused or not."),
             intervals: make.counter("hrvd_intervals_received_total", "Intervals in the messages taken, with repeats."),
+            repeats: make.counter("hrvd_messages_repeated_total", "Messages dropped because their beats were already counted."),
             rejected,
             published: make.counter("hrvd_messages_published_total", "Messages handed to the broker."),
             publish_refusals: make.counter("hrvd_publish_refusals_total", "Messages of ours that the broker would not take."),

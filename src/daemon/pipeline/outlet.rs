@@ -11,7 +11,7 @@ use super::hub::Hub;
 use super::keeper::Draft;
 use super::mailbox::{Post, PostKind};
 use crate::daemon::store::Letter;
-use crate::monitor::{CommandResult, Output, Receipt, Sink, SubjectId};
+use crate::monitor::{CommandResult, Output, Receipt, Sink, SubjectId, Trace};
 use crate::mqtt::{Channel, Topics};
 
 const POSTS_IN_A_FLUSH: usize = 64;
@@ -170,6 +170,9 @@ impl Sink for Dispatch<'_, '_> {
             Output::Receipt(receipt) => self.receipt(receipt),
             Output::Notice(notice) if self.answering => {
                 self.outlet.hub.refuse(Some(self.id), notice);
+            }
+            Output::Trace(Trace::Repeat) if self.answering => {
+                self.outlet.hub.shared.stats.repeats.inc();
             }
             Output::Discharged => {
                 self.clear_retained();
