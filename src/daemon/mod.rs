@@ -178,7 +178,7 @@ async fn start_alone(
                 permit: None,
                 batch_delay: Duration::ZERO,
             };
-            (outside::link(pipeline.hub(), route), Some(presence), None)
+            (outside::link(pipeline.hub(), route)?, Some(presence), None)
         }
     };
     pipeline.attach(link);

@@ -1,5 +1,6 @@
 //! A background task that can be asked to finish.
 
+use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
@@ -19,6 +20,25 @@ impl Task {
         Self { stop, handle }
     }
 
+    /// With a thread and a runtime to itself, so that it may block, and no other task delays it.
+    pub fn spawn_apart<F: Future<Output = ()>>(
+        name: &str,
+        work: impl FnOnce(CancellationToken) -> F + Send + 'static,
+    ) -> std::io::Result<Self> {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let runtime = Unawaited(Some(builder.enable_all().build()?));
+        let (stop, (ending, ended)) = (CancellationToken::new(), oneshot::channel::<()>());
+        let token = stop.clone();
+        std::thread::Builder::new()
+            .name(name.to_owned())
+            .spawn(move || {
+                runtime.block_on(work(token));
+                drop(ending);
+            })?;
+        let handle = tokio::spawn(async { _ = ended.await });
+        Ok(Self { stop, handle })
+    }
+
     pub async fn stop(mut self) {
         self.stop.cancel();
         let _ = (&mut self.handle).await;
@@ -28,5 +48,25 @@ impl Task {
 impl Drop for Task {
     fn drop(&mut self) {
         self.stop.cancel();
+    }
+}
+
+/// A runtime that does not wait for its blocking work when dropped. A name lookup may hang, and
+/// waiting inside another runtime is a panic.
+struct Unawaited(Option<tokio::runtime::Runtime>);
+
+impl Unawaited {
+    fn block_on(&self, work: impl Future<Output = ()>) {
+        if let Some(runtime) = &self.0 {
+            runtime.block_on(work);
+        }
+    }
+}
+
+impl Drop for Unawaited {
+    fn drop(&mut self) {
+        if let Some(runtime) = self.0.take() {
+            runtime.shutdown_background();
+        }
     }
 }

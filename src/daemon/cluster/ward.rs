@@ -71,7 +71,13 @@ pub(super) async fn run(
         batch_delay: config.cluster.batch_delay.duration(),
     };
     if !stop.is_cancelled() {
-        pipeline.attach(outside::link(pipeline.hub(), route));
+        match outside::link(pipeline.hub(), route) {
+            Ok(link) => pipeline.attach(link),
+            Err(error) => {
+                pipeline.stop().await;
+                return Err(error);
+            }
+        }
         running.send_replace(Some(Arc::clone(pipeline.hub())));
         site.board.takeovers.inc();
         let subjects = pipeline.hub().condition().subjects;

@@ -98,13 +98,15 @@ pub async fn link(hub: &Arc<Hub>, port: Port, users: watch::Receiver<Option<User
     let serving = Arc::clone(&broker);
     let serve_one = move |stream, peer| Arc::clone(&serving).serve(stream, peer);
     let connections = Task::spawn(|stop| port.serve(most, stop, serve_one));
+    let intake = |stop| async move { hook.run(stop).await };
+    let output = |stop| async move {
+        tokio::join!(output.run(&stop), broker.sweep(&stop));
+        tokio::time::sleep(FAREWELL).await;
+        connections.stop().await;
+    };
     Link {
-        intake: Task::spawn(|stop| async move { hook.run(stop).await }),
-        output: Task::spawn(|stop| async move {
-            tokio::join!(output.run(&stop), broker.sweep(&stop));
-            tokio::time::sleep(FAREWELL).await;
-            connections.stop().await;
-        }),
+        intake: Task::spawn(|stop| hub.supervise("intake", intake(stop))),
+        output: Task::spawn(|stop| hub.supervise("output", output(stop))),
     }
 }
 

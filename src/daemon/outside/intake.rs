@@ -17,7 +17,7 @@ use crate::mqtt::{Connection, Event};
 
 /// A commit costs as much CPU as many messages, so a batch stays open while more keep coming.
 /// It closes at the first quiet step, so a broker with a small window is held up very little.
-const LINGER_STEP: Duration = Duration::from_millis(2);
+const LINGER_STEP: Duration = Duration::from_millis(3);
 const LINGER_STEPS: usize = 8;
 const AMPLE_BATCH: usize = 256;
 /// This many at once may have filled the broker's window, and so wait for no `batch_delay`.
@@ -27,6 +27,7 @@ const BURST: usize = 8;
 const DELAYS_WITHOUT_WAITING: u32 = 5;
 const QUEUE_POLL: Duration = Duration::from_millis(10);
 
+/// It blocks, and so needs a runtime to itself.
 pub(super) async fn run(
     hub: Arc<Hub>,
     mut dialler: Dialler,
@@ -107,7 +108,7 @@ impl Intake<'_> {
             if !more_came || weight >= 2 * AMPLE_BATCH {
                 break;
             }
-            tokio::time::sleep(LINGER_STEP).await;
+            linger().await;
             more_came = self.take_waiting()?;
             if self.should_hold() {
                 self.held_until = Some(Instant::now() + self.batch_delay);
@@ -185,6 +186,13 @@ impl Intake<'_> {
             "subscribed"
         );
     }
+}
+
+/// On a timer the runtime would go on watching the socket, and every message would wake it.
+async fn linger() {
+    std::thread::sleep(LINGER_STEP);
+    // Now the runtime may learn what has come.
+    tokio::task::yield_now().await;
 }
 
 /// The packet ids of the oldest batch, once it is on disk. Safe to cancel.

@@ -12,7 +12,7 @@ mod presence;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use tokio_util::sync::CancellationToken;
 
 pub use permit::{Grant, Permit};
@@ -46,7 +46,7 @@ pub fn client_id(config: &Config) -> String {
     stem.replace('/', "-")
 }
 
-pub fn link(hub: &Arc<Hub>, route: Route) -> Link {
+pub fn link(hub: &Arc<Hub>, route: Route) -> Result<Link> {
     let dialler = |role: &str| {
         let session = Session {
             persistent: true,
@@ -59,10 +59,16 @@ pub fn link(hub: &Arc<Hub>, route: Route) -> Link {
         }
     };
     let (inward, outward) = (dialler("in"), dialler("out"));
-    Link {
-        intake: Task::spawn(|stop| intake::run(Arc::clone(hub), inward, route, stop)),
-        output: Task::spawn(|stop| output::run(Arc::clone(hub), outward, stop)),
-    }
+    let own_hub = Arc::clone(hub);
+    let intake = move |stop| {
+        let work = intake::run(Arc::clone(&own_hub), inward, route, stop);
+        own_hub.supervise("intake", work)
+    };
+    let output = |stop| hub.supervise("output", output::run(Arc::clone(hub), outward, stop));
+    Ok(Link {
+        intake: Task::spawn_apart("intake", intake).context("cannot start the intake thread")?,
+        output: Task::spawn(output),
+    })
 }
 
 /// Connects, again and again, with back-off and without flooding the log.

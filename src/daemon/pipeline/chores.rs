@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::entry::Entry;
 use super::hub::Hub;
 use super::keeper::ToKeeper;
-use super::slots::{Key, Slot, Slots, Unsaved, Urgency};
+use super::slots::{Key, Slot, Slots, Urgency};
 use crate::daemon::now_unix_ms;
 use crate::daemon::store::Position;
 use crate::monitor::{Action, Command, Input, SubjectId};
@@ -17,10 +17,6 @@ const KEEPER_POLL: Duration = Duration::from_millis(2);
 /// Bounds the memory of snapshots that wait for the disk, and the size of one commit.
 const MOST_SNAPSHOTS_IN_FLIGHT: usize = 64;
 const SNAPSHOTS_IN_A_SLICE: usize = 8;
-/// A backlog brings a snapshot interval's worth of beats in milliseconds.
-const SHORTEST_SNAPSHOT_INTERVAL_MS: i64 = 1000;
-/// Live input weighs 2 or 3 a second, so it reaches the interval by the clock first.
-const WEIGHT_OF_A_SECOND: f64 = 4.0;
 /// The journal drops a prompt if the daemon was not listening, so it is asked for again.
 const PROMPT_AGAIN_MS: i64 = 2000;
 /// Time for gateways to come back after the daemon's own absence, before anyone expires.
@@ -144,10 +140,11 @@ impl<'a> Chores<'a> {
 
     fn sweep(&mut self, slots: &mut Slots) {
         let (now_ms, listening) = (now_unix_ms(), self.hub.is_listening());
+        let interval = self.hub.shared.config.daemon.snapshot_interval;
         let (mut prompts, mut forgotten) = (Vec::new(), Vec::new());
         for (key, slot) in slots.iter_mut() {
             let unsaved = slot.unsaved.as_ref();
-            if unsaved.is_some_and(|unsaved| self.is_due(unsaved, slot.patience, now_ms))
+            if unsaved.is_some_and(|unsaved| unsaved.is_due(interval, slot.snapshot_phase, now_ms))
                 && slot.save.is_none()
             {
                 slot.save = Some(Urgency::Routine);
@@ -169,15 +166,6 @@ impl<'a> Chores<'a> {
             slots.remove(&id);
             let _ = self.hub.to_keeper.send(ToKeeper::Forget(id));
         }
-    }
-
-    fn is_due(&self, unsaved: &Unsaved, patience: f64, now_ms: i64) -> bool {
-        let wait_secs = patience * self.hub.shared.config.daemon.snapshot_interval.as_secs();
-        // The clock may have been set back.
-        let waited_ms = (now_ms - unsaved.since_ms).abs();
-        let input_secs = unsaved.weight as f64 / WEIGHT_OF_A_SECOND;
-        waited_ms >= SHORTEST_SNAPSHOT_INTERVAL_MS
-            && input_secs.max(waited_ms as f64 / 1000.0) >= wait_secs
     }
 
     /// The tick or the expiry that is due, if one is.

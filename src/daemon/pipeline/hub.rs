@@ -1,12 +1,14 @@
 //! The state that the threads and tasks of one pipeline share.
 
 use std::collections::HashSet;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, AtomicUsize};
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 use prometheus::Histogram;
 use tokio::sync::watch;
@@ -155,6 +157,20 @@ impl Hub {
     pub(super) fn fail(&self, why: String) {
         self.fault
             .send_modify(|fault| *fault = fault.take().or(Some(why)));
+    }
+
+    /// A panic in `work` becomes the pipeline's fault, rather than a silent halt.
+    pub fn supervise<F: Future<Output = ()>>(
+        self: &Arc<Self>,
+        name: &'static str,
+        work: F,
+    ) -> impl Future<Output = ()> + use<F> {
+        let hub = Arc::clone(self);
+        AssertUnwindSafe(work).catch_unwind().map(move |outcome| {
+            if outcome.is_err() {
+                hub.fail(format!("the {name} task stopped because of a bug"));
+            }
+        })
     }
 
     /// Writes until it works. False if it never will, or if the pipeline is stopped first.

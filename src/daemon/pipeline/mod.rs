@@ -23,6 +23,7 @@ mod resident;
 mod slots;
 mod subjects;
 mod tour;
+mod unsaved;
 mod worker;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -218,5 +219,21 @@ impl<T: Send + 'static> Thread<T> {
 
     async fn join(self) -> Option<T> {
         spawn_blocking(|| self.0.join().ok()?).await.ok()?
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    #[tokio::test]
+    async fn a_panic_in_a_link_is_the_pipelines_fault() {
+        let (hub, _inboxes) = wire(Arc::new(Shared::new(Config::default())), 1);
+        let own_hub = Arc::clone(&hub);
+        let work = move |_| own_hub.supervise("intake", async { panic!("on purpose") });
+        Task::spawn_apart("intake", work).unwrap().stop().await;
+        let fault = hub.fault.borrow().clone();
+        assert_eq!(fault.unwrap(), "the intake task stopped because of a bug");
     }
 }

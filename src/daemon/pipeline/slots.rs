@@ -6,17 +6,11 @@ use slab::Slab;
 
 use super::entry::Job;
 use super::resident::Resident;
+use super::unsaved::Unsaved;
 use crate::daemon::store::Position;
 use crate::monitor::SubjectId;
 
 pub(super) type Key = usize;
-
-/// The input since a subject's last snapshot.
-pub(super) struct Unsaved {
-    pub first: Position,
-    pub since_ms: i64,
-    pub weight: usize,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Urgency {
@@ -34,9 +28,8 @@ pub(super) struct Slot {
     pub queue: VecDeque<Job>,
     pub queued_weight: usize,
     pub unsaved: Option<Unsaved>,
-    /// The share of the snapshot interval to wait. Random at first, which spreads the snapshots
-    /// of subjects that started together.
-    pub patience: f64,
+    /// Where in each snapshot interval its turn comes, from 0 to 1.
+    pub snapshot_phase: f64,
     pub deadline_ms: Option<i64>,
     pub last_input_ms: Option<i64>,
     /// When a tick or an expiry was last asked for.
@@ -56,7 +49,7 @@ impl Slot {
             queue: VecDeque::new(),
             queued_weight: 0,
             unsaved: None,
-            patience: fastrand::f64(),
+            snapshot_phase: fastrand::f64(),
             deadline_ms: None,
             last_input_ms: None,
             prompted_at_ms: 0,
@@ -102,7 +95,6 @@ impl Slot {
     }
 
     pub fn note_saved(&mut self, now_ms: i64) {
-        self.patience = 1.0;
         self.unsaved = self.queue.front().map(|job| Unsaved {
             first: job.position,
             since_ms: now_ms,
