@@ -10,6 +10,8 @@ mod gateway;
 mod http;
 mod live;
 mod overload;
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+mod processors;
 mod security;
 mod service;
 mod stalled;
