@@ -16,7 +16,7 @@ use hrvd::measures::WaveBand;
 use hrvd::measures::stages::{Condition, Extent, Stages};
 
 use support::CpuTime;
-use windows::{DEFAULT_FAMILIES, day, only, windows};
+use windows::{day, default_families, only, windows};
 
 /// Each figure includes the work that families share, which `none` shows alone.
 fn sliding(criterion: &mut Criterion<CpuTime>) {
@@ -33,16 +33,16 @@ fn sliding(criterion: &mut Criterion<CpuTime>) {
             });
         });
     };
-    time("defaults", &DEFAULT_FAMILIES);
+    time("defaults", &default_families());
     time("none", &[]);
     let optional = ["forward_backward_ar", "choi_williams", "bessel"];
-    for family in DEFAULT_FAMILIES.into_iter().chain(optional) {
+    for family in default_families().into_iter().chain(optional) {
         time(family, &[family]);
     }
 }
 
 fn stage_powers(criterion: &mut Criterion<CpuTime>) {
-    let (day, measures) = (day(), only(&DEFAULT_FAMILIES));
+    let (day, measures) = (day(), only(&default_families()));
     let mut windows = windows(&day).into_iter().cycle();
     criterion.bench_function("stage_powers", |bencher| {
         bencher.iter(|| {
@@ -53,7 +53,7 @@ fn stage_powers(criterion: &mut Criterion<CpuTime>) {
 }
 
 fn whole_day(criterion: &mut Criterion<CpuTime>) {
-    let (day, measures) = (day(), only(&DEFAULT_FAMILIES));
+    let (day, measures) = (day(), only(&default_families()));
     let mut out = vec![Ok(0.0); measures.measures().len()];
     criterion.bench_function("whole_day", |bencher| {
         bencher.iter(|| measures.whole(&day, black_box(&mut out)));

@@ -1,4 +1,4 @@
-//! Times each `metrics` message, from the sending of the beat that completed it, and notes when
+//! Times each `metrics` message, from when the beat that completed it was due, and notes when
 //! alerts and reports come.
 
 use std::ops::Range;
@@ -13,6 +13,8 @@ use crate::gateway::Sent;
 use crate::support::Client;
 
 const FILTERS: [&str; 3] = ["hrv/+/+/alerts/#", "hrv/+/+/report", "hrv/+/+/metrics"];
+/// The broker has passed on everything once it is silent for this long.
+const QUIET: Duration = Duration::from_millis(300);
 
 /// Times count from the start of the measurement.
 #[derive(Default)]
@@ -21,6 +23,8 @@ pub struct Heard {
     pub metrics: Vec<(Duration, Duration)>,
     pub alerts: Vec<Duration>,
     pub reports: Vec<Duration>,
+    /// The `metrics` messages of the subject with the day-long backlog.
+    pub backlog: Vec<Duration>,
 }
 
 pub struct Spread {
@@ -43,11 +47,17 @@ impl Heard {
 
     fn note(&mut self, message: &Message, sent: &Sent, began: Instant) {
         let at = began.elapsed();
-        match message.topic.split('/').nth(3) {
+        let mut levels = message.topic.split('/').skip(2);
+        let subject: usize = levels.next().unwrap().parse().unwrap();
+        match levels.next() {
             _ if message.retained => {}
             Some("alerts") => self.alerts.push(at),
             Some("report") => self.reports.push(at),
-            _ => (self.metrics).extend(completed_at(message, sent).map(|t| (at, t.elapsed()))),
+            _ if subject == sent.subjects() => self.backlog.push(at),
+            _ => {
+                let due = beats_in(message).and_then(|beats| sent.time_of(subject, beats));
+                self.metrics.extend(due.map(|due| (at, due.elapsed())));
+            }
         }
     }
 }
@@ -65,8 +75,10 @@ impl Consumer {
         let stop = Arc::clone(&done);
         let thread = std::thread::spawn(move || {
             let mut heard = Heard::default();
-            while !stop.load(Relaxed) {
-                for event in client.exchange(Duration::from_millis(100)).unwrap() {
+            let mut heard_at = Instant::now();
+            while !stop.load(Relaxed) || heard_at.elapsed() < QUIET {
+                for event in client.exchange(QUIET).unwrap() {
+                    heard_at = Instant::now();
                     if let Event::Message(message) = event {
                         heard.note(&message, &sent, began);
                         if let Some(packet_id) = message.packet_id {
@@ -87,9 +99,8 @@ impl Consumer {
 }
 
 /// Parsing the whole message would take more CPU than the daemon took to write it.
-fn completed_at(message: &Message, sent: &Sent) -> Option<Instant> {
-    let subject = message.topic.split('/').nth(2)?.parse().ok()?;
+fn beats_in(message: &Message) -> Option<u64> {
     let head = String::from_utf8_lossy(message.payload.get(..160)?);
-    let beats = head.split_once(r#""beats":"#)?.1.split_once(',')?.0;
-    sent.time_of(subject, beats.parse().ok()?)
+    let after_key = head.split_once(r#""beats":"#)?.1;
+    after_key.split_once(',')?.0.parse().ok()
 }

@@ -1,4 +1,4 @@
-//! The least that any durable subscriber must do: store in group commits, then acknowledge.
+//! A plain rumqttc subscriber that only stores, in group commits, and then acknowledges.
 
 use std::process::Command;
 use std::time::Duration;

@@ -5,9 +5,9 @@ use std::fmt::Write;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use hrvd::beats::simulate::{Heart, Simulator};
 use hrvd::daemon::now_unix_ms;
 
+use crate::hearts::{Hearts, Intervals};
 use crate::options::Options;
 use crate::support::Client;
 
@@ -17,7 +17,8 @@ const TICK: Duration = Duration::from_millis(1);
 const REMEMBERED_MESSAGES: usize = 32;
 const CLOCK_JUMP_MS: i64 = 3_600_000;
 
-/// For each subject, its latest messages: the count of beats that each brought it to, and when.
+/// For each subject, its latest messages: the count of beats that each brought it to, and when
+/// it was due. A generator that falls behind thus adds to the latencies instead of hiding them.
 pub struct Sent(Vec<Mutex<VecDeque<(u64, Instant)>>>);
 
 impl Sent {
@@ -25,7 +26,11 @@ impl Sent {
         Self((0..subjects).map(|_| Mutex::default()).collect())
     }
 
-    /// When the subject's `beats`th interval was sent, or a later time if that is forgotten.
+    pub fn subjects(&self) -> usize {
+        self.0.len()
+    }
+
+    /// When the subject's `beats`th interval was due, or a later time if that is forgotten.
     pub fn time_of(&self, subject: usize, beats: u64) -> Option<Instant> {
         let messages = self.0.get(subject)?.lock().unwrap();
         messages
@@ -34,20 +39,20 @@ impl Sent {
             .map(|message| message.1)
     }
 
-    fn note(&self, subject: usize, beats: u64) {
+    fn note(&self, subject: usize, beats: u64, due: Instant) {
         if let Some(messages) = self.0.get(subject) {
             let mut messages = messages.lock().unwrap();
             if messages.len() == REMEMBERED_MESSAGES {
                 messages.pop_front();
             }
-            messages.push_back((beats, Instant::now()));
+            messages.push_back((beats, due));
         }
     }
 }
 
 struct Bed {
     topic: String,
-    heart: Simulator,
+    heart: Intervals,
     next_rr_ms: i64,
     last_beat_unix_ms: i64,
     beats: u64,
@@ -55,16 +60,10 @@ struct Bed {
 }
 
 impl Bed {
-    fn new(index: u32, seed: u32, first_beat_unix_ms: i64) -> Self {
-        let heart = Heart {
-            rate_bpm: f64::from(66 + seed % 19),
-            ectopic_share: 0.002,
-            ..Heart::default()
-        };
-        let mut heart = Simulator::new(heart, seed.into());
+    fn new(index: u32, mut heart: Intervals, first_beat_unix_ms: i64) -> Self {
         Self {
             topic: format!("hrv/w{}/{index}/beats", index % WARDS),
-            next_rr_ms: heart.next_ms() as i64,
+            next_rr_ms: heart.next().unwrap(),
             heart,
             last_beat_unix_ms: first_beat_unix_ms,
             beats: 0,
@@ -82,7 +81,7 @@ impl Bed {
         while !self.is_level(now_ms) && self.beats - before < BEATS_IN_A_BACKLOG_MESSAGE as u64 {
             write!(text, "{},", self.next_rr_ms).unwrap();
             self.last_beat_unix_ms += self.next_rr_ms;
-            self.next_rr_ms = self.heart.next_ms() as i64;
+            self.next_rr_ms = self.heart.next().unwrap();
             self.beats += 1;
         }
         text.pop().filter(|_| self.beats > before)?;
@@ -102,7 +101,6 @@ impl Bed {
 #[derive(Default)]
 pub struct Sending {
     pub messages: u64,
-    /// Latencies count from the sending, so they would hide this.
     pub late: Duration,
 }
 
@@ -112,6 +110,7 @@ pub struct Gateway {
     first_beat_unix_ms: i64,
     clock_error_ms: i64,
     beds: Vec<Bed>,
+    hearts: Hearts,
     sent: Arc<Sent>,
 }
 
@@ -119,13 +118,15 @@ impl Gateway {
     pub fn new(url: &str, options: &Options, sent: Arc<Sent>) -> Self {
         let first_beat_unix_ms = now_unix_ms() - 60_000 * i64::from(options.history);
         let seed = |index| if options.twins { 0 } else { index };
-        let bed = |index| Bed::new(index, seed(index), first_beat_unix_ms);
+        let hearts = Hearts::new(&options.recordings);
+        let bed = |index| Bed::new(index, hearts.intervals(seed(index)), first_beat_unix_ms);
         Self {
             client: Client::to(url),
             options: options.clone(),
             first_beat_unix_ms,
             clock_error_ms: 0,
             beds: (0..options.subjects).map(bed).collect(),
+            hearts,
             sent,
         }
     }
@@ -172,30 +173,31 @@ impl Gateway {
             if clock_jump_at_s == Some(second) {
                 self.clock_error_ms = CLOCK_JUMP_MS;
             }
-            sending.messages += u64::from(self.send(subject as usize));
+            sending.messages += u64::from(self.send(subject as usize, due));
             sending.late = sending.late.max(due.elapsed());
         }
         while began.elapsed().as_secs() < seconds {
             self.client.exchange(TICK).unwrap();
         }
-        self.client.exchange(TICK).unwrap();
+        while !self.client.exchange(20 * TICK).unwrap().is_empty() {}
         sending
     }
 
     fn send_a_day(&mut self) {
         let index = self.options.subjects;
-        (self.beds).push(Bed::new(index, index, now_unix_ms() - 86_400_000));
+        let heart = self.hearts.intervals(index);
+        (self.beds).push(Bed::new(index, heart, now_unix_ms() - 86_400_000));
         let clock_error_ms = std::mem::take(&mut self.clock_error_ms);
-        while self.send(index as usize) {}
+        while self.send(index as usize, Instant::now()) {}
         self.clock_error_ms = clock_error_ms;
     }
 
-    fn send(&mut self, subject: usize) -> bool {
+    fn send(&mut self, subject: usize, due: Instant) -> bool {
         let bed = &mut self.beds[subject];
         let Some(payload) = bed.message(now_unix_ms(), self.clock_error_ms) else {
             return false;
         };
-        self.sent.note(subject, bed.beats);
+        self.sent.note(subject, bed.beats, due);
         while !self.client.connection.has_room() {
             self.client.confirmations().unwrap();
         }

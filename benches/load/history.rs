@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::gateway::Gateway;
 use crate::rig::Rig;
 use crate::scraper::value_in;
-use crate::support::wait_until;
+use crate::support::PATIENCE;
 use crate::usage::resident_mb;
 
 const LONGEST_FILL: Duration = Duration::from_secs(1800);
@@ -19,7 +19,7 @@ pub fn send(gateway: &mut Gateway, rig: &Rig) {
     loop {
         let round_began = Instant::now();
         let is_level = gateway.send_round();
-        wait_until_analysed(gateway, rig);
+        drain(gateway, rig).expect("the daemon takes the history");
         if let Some(hour) = hours.next_if(|hour| gateway.sent_ms() >= hour * 3_600_000) {
             let memory_mb = resident_mb(rig.daemon_pid);
             println!("memory after {hour:2} h of beats: {memory_mb:.1} MB");
@@ -31,16 +31,19 @@ pub fn send(gateway: &mut Gateway, rig: &Rig) {
     }
 }
 
-pub fn wait_until_analysed(gateway: &Gateway, rig: &Rig) {
-    wait_until("the daemon to catch up", || {
-        let began = Instant::now();
+/// How long it takes until all that was sent is analysed. `None` if that does not happen.
+pub fn drain(gateway: &Gateway, rig: &Rig) -> Option<Duration> {
+    let began = Instant::now();
+    while began.elapsed() < PATIENCE {
+        let asked = Instant::now();
         let page = rig.daemon.get("/metrics");
-        let done = value_in(&page, "hrvd_intervals_received_total") >= gateway.intervals() as f64
-            && value_in(&page, "hrvd_queue_fill_ratio") < 0.001;
-        if !done {
-            // Or the scrapes would take the CPU that they are waiting on.
-            std::thread::sleep((5 * began.elapsed()).min(SHORT_ROUND / 2));
+        if value_in(&page, "hrvd_intervals_received_total") >= gateway.intervals() as f64
+            && value_in(&page, "hrvd_queue_fill_ratio") < 0.001
+        {
+            return Some(asked - began);
         }
-        done
-    });
+        // Or the scrapes would take the CPU that they are waiting on.
+        std::thread::sleep((5 * asked.elapsed()).min(SHORT_ROUND / 2));
+    }
+    None
 }

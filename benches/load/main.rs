@@ -5,6 +5,7 @@
 mod consumer;
 mod floor;
 mod gateway;
+mod hearts;
 mod history;
 mod options;
 mod results;
@@ -15,8 +16,7 @@ mod support;
 mod usage;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use clap::Parser;
 
@@ -46,18 +46,18 @@ fn main() {
     gateway.run(RUN_IN_S, false);
 
     println!("measuring hrvd, process {}", rig.daemon_pid);
-    let (before, began, done) = (rig.cpu(), Instant::now(), AtomicBool::new(false));
+    let (before, began) = (rig.cpu(), Instant::now());
     let consumer = Consumer::start(&rig.broker_url(), sent, began);
     let (sending, used, scrapes) = std::thread::scope(|scope| {
-        let scraper = scope.spawn(|| scraper::scrape_until(&done, &rig, began));
+        let length = Duration::from_secs(options.seconds);
+        let rig = &rig;
+        let scraper = scope.spawn(move || scraper::scrape_for(length, rig, began));
         let sending = gateway.run(options.seconds, true);
-        let used = rig.cpu().since(&before);
-        done.store(true, Relaxed);
-        (sending, used, scraper.join().unwrap())
+        (sending, rig.cpu().since(&before), scraper.join().unwrap())
     });
+    let drained_in = history::drain(&gateway, &rig);
     let heard = consumer.stop();
 
-    history::wait_until_analysed(&gateway, &rig);
     let subjects = rig.daemon.subjects();
     let results = Results {
         options,
@@ -66,6 +66,7 @@ fn main() {
         heard,
         scrapes,
         empty_mb,
+        drained_in,
         intervals_sent: gateway.intervals(),
         intervals_counted: subjects.iter().filter_map(|s| s["beats"].as_u64()).sum(),
     };

@@ -1,5 +1,7 @@
 //! The command line. Its ranges keep every run bounded.
 
+use std::path::PathBuf;
+
 use clap::{Parser, value_parser};
 
 #[derive(Parser, Clone)]
@@ -12,6 +14,9 @@ pub struct Options {
     /// Minutes of beats to send first. 35 fill the analysis windows, and 120 every buffer
     #[arg(long, default_value_t = 35, value_parser = value_parser!(u32).range(0..=2880))]
     pub history: u32,
+    /// Take the beats from these files instead of the simulator, each subject from another place
+    #[arg(long, num_args = 1.., value_name = "FILE")]
+    pub recordings: Vec<PathBuf>,
     /// Halfway through, one more subject sends a whole day at once
     #[arg(long)]
     pub backlog: bool,

@@ -10,9 +10,9 @@ use crate::rig::Cpu;
 use crate::scraper::Scrape;
 
 const STEP_S: u64 = 5;
-/// How long after the day-long backlog its effect on the others is looked for.
-const BACKLOG_WATCH: Duration = Duration::from_secs(10);
+const AIM: Duration = Duration::from_millis(250);
 const LAG: &str = "hrvd_analysis_lag_seconds";
+const QUEUE_FILL: &str = "hrvd_queue_fill_ratio";
 
 pub struct Results {
     pub options: Options,
@@ -21,6 +21,7 @@ pub struct Results {
     pub heard: Heard,
     pub scrapes: Vec<Scrape>,
     pub empty_mb: f64,
+    pub drained_in: Option<Duration>,
     pub intervals_sent: u64,
     pub intervals_counted: u64,
 }
@@ -66,6 +67,7 @@ impl Results {
         for (name, times) in [
             ("alerts", &self.heard.alerts),
             ("reports", &self.heard.reports),
+            ("backlog's metrics", &self.heard.backlog),
         ] {
             if let [first, .., last] = times[..] {
                 let text = format!("{}, from {first:.1?} to {last:.1?}", times.len());
@@ -90,6 +92,8 @@ impl Results {
                 print(&format!("  {thread}"), used_s);
             }
         }
+        let stolen_s = self.scrapes.last().unwrap().stolen_s - self.scrapes[0].stolen_s;
+        print("kept by the host", stolen_s);
         if let (Some(ours_s), Some(floor_s)) = (processes.of("hrvd"), processes.of("floor")) {
             line("hrvd / floor", &format!("{:.2}", ours_s / floor_s));
         }
@@ -112,17 +116,17 @@ impl Results {
         if let Some(worst) = periods.max_by_key(p99) {
             line("  the worst 15 s", &self.describe(worst));
         }
-        if let Some(at) = self.options.backlog_at_s().map(Duration::from_secs) {
-            line(
-                "  during the backlog",
-                &self.describe(at..at + BACKLOG_WATCH),
-            );
+        if let [first, .., last] = self.heard.backlog[..] {
+            line("  during the backlog", &self.describe(first..last + AIM));
         }
+        let prompt = self.heard.metrics.iter().filter(|it| it.1 <= AIM).count();
+        let share = 100.0 * prompt as f64 / self.heard.metrics.len() as f64;
+        line("  within 250ms", &format!("{share:.2}%"));
         let timer =
             |part: &str| self.growth_in_run(&format!("hrvd_metrics_latency_seconds_{part}"));
         let prompt = timer(r#"bucket{source="live",le="0.25"}"#) / timer(r#"count{source="live"}"#);
         let text = format!("{:.2}% within 250ms", 100.0 * prompt);
-        line("arrival to departure", &text);
+        line("inside hrvd", &text);
     }
 
     fn print_scrapes(&self) {
@@ -132,9 +136,13 @@ impl Results {
             most(|s| s.took.as_secs_f64()),
         );
         line("scrape", &format!("{size_mb:.1} MB, at most {took_s:.2} s"));
+        let (lag_s, fill) = (most(|s| s.value(LAG)), most(|s| s.value(QUEUE_FILL)));
+        let text = format!("at most {lag_s} s behind, and {:.1}% full", 100.0 * fill);
+        line("queue at the scrapes", &text);
+        let drained = self.drained_in.map(|took| format!("emptied in {took:.1?}"));
         line(
-            "analysis lag",
-            &format!("at most {} s", most(|s| s.value(LAG))),
+            "queue at the end",
+            drained.as_deref().unwrap_or("never emptied"),
         );
         let (memory_mb, peak_mb) = (most(|s| s.resident_mb), most(|s| s.peak_mb));
         let each_kib =
@@ -147,7 +155,9 @@ impl Results {
     }
 
     fn print_timeline(&self) {
-        println!("     s  cores  snapshots  MB/s  commit ms   lag s    MB  beat to consumer");
+        println!(
+            "     s  cores stolen  snapshots  MB/s  commit ms   lag s    MB  beat to consumer"
+        );
         for pair in self.scrapes.windows(2) {
             let (from, to) = (&pair[0], &pair[1]);
             let seconds = (to.at - from.at).as_secs_f64();
@@ -156,9 +166,10 @@ impl Results {
                 growth(from, to, &series)
             };
             println!(
-                "  {:4} {:6.2} {:10} {:5.0} {:10.1} {:7.3} {:5.0}  {}",
+                "  {:4} {:6.2} {:6.2} {:10} {:5.0} {:10.1} {:7.3} {:5.0}  {}",
                 to.at.as_secs(),
                 (to.cpu_s - from.cpu_s) / seconds,
+                (to.stolen_s - from.stolen_s) / seconds,
                 growth(from, to, "hrvd_snapshots_total"),
                 (to.written_mb - from.written_mb) / seconds,
                 1000.0 * commits("sum") / commits("count"),

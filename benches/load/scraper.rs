@@ -1,19 +1,18 @@
 //! Scrapes `/metrics` as Prometheus would, and keeps the daemon's own series.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::rig::Rig;
-use crate::usage::{cpu_s, peak_mb, resident_mb, written_mb};
+use crate::usage::{cpu_s, peak_mb, resident_mb, stolen_s, written_mb};
 
 const PERIOD: Duration = Duration::from_secs(15);
-const POLL: Duration = Duration::from_millis(100);
 
 pub struct Scrape {
     pub at: Duration,
     pub took: Duration,
     pub bytes: usize,
     pub cpu_s: f64,
+    pub stolen_s: f64,
     pub resident_mb: f64,
     pub peak_mb: f64,
     pub written_mb: f64,
@@ -30,6 +29,7 @@ impl Scrape {
             took: began.elapsed() - at,
             bytes: page.len(),
             cpu_s: cpu_s(pid),
+            stolen_s: stolen_s(),
             resident_mb: resident_mb(pid),
             peak_mb: peak_mb(pid),
             written_mb: written_mb(pid),
@@ -50,19 +50,13 @@ pub fn value_in(page: &str, series: &str) -> f64 {
 }
 
 /// The first scrape is at once, and the last at the end.
-pub fn scrape_until(done: &AtomicBool, rig: &Rig, began: Instant) -> Vec<Scrape> {
-    let mut scrapes = Vec::new();
-    while !done.load(Relaxed) {
-        if began.elapsed() >= PERIOD * scrapes.len() as u32 {
-            scrapes.push(Scrape::take(rig, began));
-        }
-        std::thread::sleep(POLL);
-    }
-    if scrapes
-        .last()
-        .is_none_or(|last| began.elapsed() - last.at > PERIOD / 5)
-    {
-        scrapes.push(Scrape::take(rig, began));
-    }
-    scrapes
+pub fn scrape_for(length: Duration, rig: &Rig, began: Instant) -> Vec<Scrape> {
+    let times = (0..)
+        .map(|turn| PERIOD * turn)
+        .take_while(|&at| at < length);
+    let scrape_at = |at: Duration| {
+        std::thread::sleep(at.saturating_sub(began.elapsed()));
+        Scrape::take(rig, began)
+    };
+    times.chain([length]).map(scrape_at).collect()
 }

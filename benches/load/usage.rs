@@ -51,6 +51,13 @@ pub fn thread_cpu_s(pid: u32) -> CpuTimes {
     stats.map(|stat| name_and_cpu_s(&stat)).collect()
 }
 
+/// The time that the host of a virtual machine has kept from its cores.
+pub fn stolen_s() -> f64 {
+    let stat = read_to_string("/proc/stat").unwrap();
+    let ticks: f64 = stat.split_whitespace().nth(8).unwrap().parse().unwrap();
+    ticks / TICKS_PER_S
+}
+
 fn field(pid: u32, file: &str, name: &str) -> f64 {
     let text = read_to_string(format!("/proc/{pid}/{file}")).unwrap();
     let line = text.lines().find_map(|line| line.strip_prefix(name));

@@ -5,16 +5,12 @@ use hrvd::beats::{Beat, Flag};
 use hrvd::config::Config;
 use hrvd::measures::WindowMeasures;
 
-pub const DEFAULT_FAMILIES: [&str; 8] = [
-    "time",
-    "nonlinear",
-    "welch",
-    "ar",
-    "lomb",
-    "packets",
-    "soft_decision",
-    "stft",
-];
+pub fn default_families() -> Vec<&'static str> {
+    let defaults = WindowMeasures::new(&Config::default());
+    let mut families = Vec::from_iter(defaults.measures().iter().map(|measure| measure.family));
+    families.dedup();
+    families
+}
 
 /// A simulated day with 355 beats in each 300 s.
 pub fn day() -> Vec<Beat> {
@@ -46,8 +42,8 @@ pub fn windows(day: &[Beat]) -> Vec<(&[Beat], f64)> {
 
 /// The default settings, with only these families on.
 pub fn only(families: &[&str]) -> WindowMeasures {
-    let off = DEFAULT_FAMILIES
-        .iter()
+    let off = default_families()
+        .into_iter()
         .filter(|name| !families.contains(name));
     let off = off.map(|name| format!("measures.{name}.enabled = false\n"));
     let on = families

@@ -15,6 +15,8 @@ pub type Times = Vec<(String, f64)>;
 pub fn time(interpreter: &str, windows: &[Vec<f64>]) -> [Times; 2] {
     let mut python = Command::new(interpreter)
         .arg(SCRIPT)
+        // Idle threads spin, which would count against the peers.
+        .envs([("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")])
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .spawn()
