@@ -10,7 +10,7 @@ use crate::usage::resident_mb;
 
 const LONGEST_FILL: Duration = Duration::from_secs(1800);
 /// The daemon is level with the present once a round is this short.
-const SHORT_ROUND: Duration = Duration::from_secs(4);
+const SHORT_ROUND: Duration = Duration::from_secs(6);
 const HOURS_TO_WEIGH: [i64; 6] = [2, 6, 12, 24, 36, 48];
 
 /// Sends the history, and then what has happened meanwhile, until the daemon has caught up.
@@ -43,7 +43,7 @@ pub fn drain(gateway: &Gateway, rig: &Rig) -> Option<Duration> {
             return Some(asked - began);
         }
         // Or the scrapes would take the CPU that they are waiting on.
-        std::thread::sleep((5 * asked.elapsed()).min(SHORT_ROUND / 2));
+        std::thread::sleep((5 * asked.elapsed()).min(SHORT_ROUND / 4));
     }
     None
 }

@@ -5,6 +5,7 @@
 mod consumer;
 mod floor;
 mod gateway;
+#[path = "../support/hearts.rs"]
 mod hearts;
 mod history;
 mod options;
@@ -28,7 +29,7 @@ use rig::Rig;
 use usage::resident_mb;
 
 /// Lets the messages that follow the history settle into their rhythm.
-const RUN_IN_S: u64 = 10;
+const RUN_IN_S: u64 = 15;
 
 fn main() {
     let options = Options::parse();

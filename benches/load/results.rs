@@ -139,7 +139,9 @@ impl Results {
         let (lag_s, fill) = (most(|s| s.value(LAG)), most(|s| s.value(QUEUE_FILL)));
         let text = format!("at most {lag_s} s behind, and {:.1}% full", 100.0 * fill);
         line("queue at the scrapes", &text);
-        let drained = self.drained_in.map(|took| format!("emptied in {took:.1?}"));
+        let drained = self
+            .drained_in
+            .map(|took| format!("emptied in {:.1} s", took.as_secs_f64()));
         line(
             "queue at the end",
             drained.as_deref().unwrap_or("never emptied"),
