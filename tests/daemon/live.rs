@@ -1,5 +1,6 @@
 //! Beats in, and metrics, alerts, receipts and the status out.
 
+use std::collections::BTreeSet;
 use std::process::Command;
 use std::time::Duration;
 
@@ -58,6 +59,26 @@ fn a_fast_backlog_loses_no_metrics_message() {
         "two hours gave {} messages",
         times.len()
     );
+}
+
+/// The crowd is larger than a worker's ration of reports, and no later input prompts the rest.
+#[test]
+fn a_crowd_that_ends_its_baselines_together_gets_every_report() {
+    const CROWD: usize = 100;
+    let daemon = Hrvd::embedded(
+        "daemon = { workers = 1, snapshot_interval = '1h' }
+         windows.step = '60s'
+         stages = { baseline = '2m', min_baseline = '1m' }
+         alerts.no_signal.enabled = false",
+    );
+    let probe = Probe::on(&daemon.broker_url(), "hrv/w/+/report");
+    let message = beat_messages(&intervals_ms(1, 450, |_| 20.0), 450).remove(0);
+    let crowd = (0..CROWD).map(|subject| (format!("hrv/w/{subject}/beats"), &message));
+    Client::to(&daemon.broker_url()).publish_all(crowd).unwrap();
+    wait_until("a report of every subject", || {
+        let topics = probe.messages("#").into_iter().map(|message| message.topic);
+        topics.collect::<BTreeSet<_>>().len() == CROWD
+    });
 }
 
 #[test]

@@ -1,13 +1,13 @@
 //! What a worker does by the clock: ticks, expiry and snapshots.
 
-use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::{Duration, Instant};
 
 use super::entry::Entry;
 use super::hub::Hub;
 use super::keeper::ToKeeper;
-use super::slots::{Key, Slot, Slots, Urgency};
+use super::save_line::{SaveLine, Urgency};
+use super::slots::{Key, Slot, Slots};
 use crate::daemon::now_unix_ms;
 use crate::daemon::store::Position;
 use crate::monitor::{Action, Command, Input, SubjectId};
@@ -28,9 +28,7 @@ pub(super) struct Chores<'a> {
     hub: &'a Hub,
     worker: usize,
     next_sweep: Instant,
-    /// Those with alerts to send go first.
-    urgent_saves: VecDeque<Key>,
-    routine_saves: VecDeque<Key>,
+    saves: SaveLine,
     longest_lag_ms: i64,
 }
 
@@ -40,15 +38,14 @@ impl<'a> Chores<'a> {
             hub,
             worker,
             next_sweep: Instant::now() + SWEEP_PERIOD,
-            urgent_saves: VecDeque::new(),
-            routine_saves: VecDeque::new(),
+            saves: SaveLine::new(),
             longest_lag_ms: 0,
         }
     }
 
     /// How long until there is something to do.
     pub fn rest(&self) -> Duration {
-        if self.urgent_saves.is_empty() && self.routine_saves.is_empty() {
+        if !self.saves.has_next() {
             self.next_sweep.saturating_duration_since(Instant::now())
         } else if self.keeper_has_room() {
             Duration::ZERO
@@ -69,15 +66,24 @@ impl<'a> Chores<'a> {
         if !resident.drafts.iter().any(|draft| draft.keep) {
             let (snapshot, drafts) = (None, std::mem::take(&mut resident.drafts));
             let _ = self.hub.to_keeper.send(ToKeeper::Save { snapshot, drafts });
-        } else if slot.save.replace(Urgency::Letters) != Some(Urgency::Letters) {
-            self.urgent_saves.push_back(key);
+        } else if resident.drafts.iter().all(|draft| draft.can_wait) {
+            self.ask_for_save(key, slot, Urgency::Report);
+        } else {
+            self.ask_for_save(key, slot, Urgency::Prompt);
+        }
+    }
+
+    fn ask_for_save(&mut self, key: Key, slot: &mut Slot, urgency: Urgency) {
+        if slot.save < Some(urgency) {
+            slot.save = Some(urgency);
+            self.saves.push(key, urgency);
         }
     }
 
     /// A subject that was lent may have missed its turn for a snapshot.
-    pub fn note_return(&mut self, key: Key, slot: &Slot) {
-        if slot.save.is_some() {
-            self.routine_saves.push_back(key);
+    pub fn note_return(&mut self, key: Key, slot: &mut Slot) {
+        if slot.save.take().is_some() {
+            self.ask_for_save(key, slot, Urgency::Routine);
         }
     }
 
@@ -85,6 +91,7 @@ impl<'a> Chores<'a> {
     pub fn attend(&mut self, slots: &mut Slots, dispatched: Position) {
         if Instant::now() >= self.next_sweep {
             self.next_sweep = Instant::now() + SWEEP_PERIOD;
+            self.saves.renew_ration();
             self.sweep(slots);
             self.report_coverage(slots, dispatched);
             self.hub.lag_ms[self.worker].store(std::mem::take(&mut self.longest_lag_ms), Relaxed);
@@ -93,8 +100,7 @@ impl<'a> Chores<'a> {
             if !self.keeper_has_room() {
                 return;
             }
-            let next = (self.urgent_saves.pop_front()).or_else(|| self.routine_saves.pop_front());
-            let Some(key) = next else { return };
+            let Some(key) = self.saves.pop() else { return };
             if let Some(slot) = slots.get_mut(key).filter(|slot| slot.save.is_some()) {
                 self.save(slot);
             }
@@ -145,10 +151,8 @@ impl<'a> Chores<'a> {
         for (key, slot) in slots.iter_mut() {
             let unsaved = slot.unsaved.as_ref();
             if unsaved.is_some_and(|unsaved| unsaved.is_due(interval, slot.snapshot_phase, now_ms))
-                && slot.save.is_none()
             {
-                slot.save = Some(Urgency::Routine);
-                self.routine_saves.push_back(key);
+                self.ask_for_save(key, slot, Urgency::Routine);
             }
             if slot.scheduled {
                 continue;

@@ -17,6 +17,8 @@ pub(super) struct Draft {
     pub letter: Letter,
     /// False for what can be asked for again: results, and the current state on reconnection.
     pub keep: bool,
+    /// A new report, which is less urgent than an alert or a result.
+    pub can_wait: bool,
 }
 
 pub(super) enum ToKeeper {
@@ -87,7 +89,7 @@ impl<'a> Keeper<'a> {
         match message {
             ToKeeper::Save { snapshot, drafts } => {
                 round.changes.snapshots.extend(snapshot);
-                for Draft { letter, keep } in drafts {
+                for Draft { letter, keep, .. } in drafts {
                     let id = keep.then(|| {
                         self.last_letter += 1;
                         (round.changes.posted).push((self.last_letter, letter.clone()));

@@ -20,6 +20,7 @@ mod mailbox;
 mod outlet;
 mod recovery;
 mod resident;
+mod save_line;
 mod slots;
 mod subjects;
 mod tour;

@@ -98,13 +98,18 @@ impl Dispatch<'_, '_> {
     }
 
     fn retain(&mut self, channel: Channel<'_>, payload: Bytes) {
+        let can_wait = self.is_news && matches!(channel, Channel::Report);
         let letter = Letter {
             topic: self.topic(channel),
             payload,
             retain: true,
         };
         let keep = self.is_news;
-        self.drafts.push(Draft { letter, keep });
+        self.drafts.push(Draft {
+            letter,
+            keep,
+            can_wait,
+        });
     }
 
     fn post(&mut self, channel: Channel<'_>, payload: Bytes, kind: PostKind) {
@@ -123,6 +128,7 @@ impl Dispatch<'_, '_> {
             self.drafts.push(Draft {
                 letter,
                 keep: false,
+                can_wait: false,
             });
         }
     }

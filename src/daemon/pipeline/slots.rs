@@ -6,18 +6,12 @@ use slab::Slab;
 
 use super::entry::Job;
 use super::resident::Resident;
+use super::save_line::Urgency;
 use super::unsaved::Unsaved;
 use crate::daemon::store::Position;
 use crate::monitor::SubjectId;
 
 pub(super) type Key = usize;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Urgency {
-    Routine,
-    /// Alerts or reports are waiting for the snapshot.
-    Letters,
-}
 
 /// The times here are copied out of the subject, so that a sweep over all slots stays cheap.
 pub(super) struct Slot {

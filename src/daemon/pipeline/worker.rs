@@ -13,7 +13,8 @@ use super::hub::Hub;
 use super::mailbox::Outgoing;
 use super::outlet::{Outlet, result_letter};
 use super::resident::{Resident, unknown_subject};
-use super::slots::{Key, Slots};
+use super::save_line::Urgency;
+use super::slots::{Key, Slot, Slots};
 use super::tour::{Scope, Tour, Visitor};
 use crate::daemon::now_unix_ms;
 use crate::monitor::{Engine, Input};
@@ -227,7 +228,9 @@ impl<'a> Worker<'a> {
             return;
         }
         // One that waits to be saved stays home, or a long backlog would hold its alerts back.
-        let is_free = |&key: &Key| self.slots.get(key).is_some_and(|s| s.save.is_none());
+        // A report's turn may be far off, so that one goes, and is saved on its return.
+        let may_go = |slot: &Slot| slot.save < Some(Urgency::Routine);
+        let is_free = |&key: &Key| self.slots.get(key).is_some_and(may_go);
         let next = self.backlogs.iter().position(is_free);
         let Some(key) = next.and_then(|index| self.backlogs.remove(index)) else {
             return;
