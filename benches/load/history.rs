@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 use crate::gateway::Gateway;
 use crate::rig::Rig;
 use crate::scraper::value_in;
-use crate::support::PATIENCE;
 use crate::usage::resident_mb;
 
 const LONGEST_FILL: Duration = Duration::from_secs(1800);
@@ -19,7 +18,7 @@ pub fn send(gateway: &mut Gateway, rig: &Rig) {
     loop {
         let round_began = Instant::now();
         let is_level = gateway.send_round();
-        drain(gateway, rig).expect("the daemon takes the history");
+        drain(gateway, rig, LONGEST_FILL).expect("the daemon takes the history");
         if let Some(hour) = hours.next_if(|hour| gateway.sent_ms() >= hour * 3_600_000) {
             let memory_mb = resident_mb(rig.daemon_pid);
             println!("memory after {hour:2} h of beats: {memory_mb:.1} MB");
@@ -31,10 +30,10 @@ pub fn send(gateway: &mut Gateway, rig: &Rig) {
     }
 }
 
-/// How long it takes until all that was sent is analysed. `None` if that does not happen.
-pub fn drain(gateway: &Gateway, rig: &Rig) -> Option<Duration> {
+/// How long it takes until all that was sent is analysed. `None` if longer than `patience`.
+pub fn drain(gateway: &Gateway, rig: &Rig, patience: Duration) -> Option<Duration> {
     let began = Instant::now();
-    while began.elapsed() < PATIENCE {
+    while began.elapsed() < patience {
         let asked = Instant::now();
         let page = rig.daemon.get("/metrics");
         if value_in(&page, "hrvd_intervals_received_total") >= gateway.intervals() as f64

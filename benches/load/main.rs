@@ -56,7 +56,7 @@ fn main() {
         let sending = gateway.run(options.seconds, true);
         (sending, rig.cpu().since(&before), scraper.join().unwrap())
     });
-    let drained_in = history::drain(&gateway, &rig);
+    let drained_in = history::drain(&gateway, &rig, support::PATIENCE);
     let heard = consumer.stop();
 
     let subjects = rig.daemon.subjects();
