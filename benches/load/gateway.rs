@@ -108,7 +108,6 @@ pub struct Gateway {
     client: Client,
     options: Options,
     first_beat_unix_ms: i64,
-    clock_error_ms: i64,
     beds: Vec<Bed>,
     hearts: Hearts,
     sent: Arc<Sent>,
@@ -124,7 +123,6 @@ impl Gateway {
             client: Client::to(url),
             options: options.clone(),
             first_beat_unix_ms,
-            clock_error_ms: 0,
             beds: (0..options.subjects).map(bed).collect(),
             hearts,
             sent,
@@ -170,10 +168,9 @@ impl Gateway {
             if backlog_at_s.take_if(|at_s| second >= *at_s).is_some() {
                 self.send_a_day();
             }
-            if clock_jump_at_s == Some(second) {
-                self.clock_error_ms = CLOCK_JUMP_MS;
-            }
-            sending.messages += u64::from(self.send(subject as usize, due));
+            let has_jumped = clock_jump_at_s.is_some_and(|at_s| second >= at_s);
+            let clock_error_ms = if has_jumped { CLOCK_JUMP_MS } else { 0 };
+            sending.messages += u64::from(self.send(subject as usize, due, clock_error_ms));
             sending.late = sending.late.max(due.elapsed());
         }
         while began.elapsed().as_secs() < seconds {
@@ -187,14 +184,12 @@ impl Gateway {
         let index = self.options.subjects;
         let heart = self.hearts.intervals(index);
         (self.beds).push(Bed::new(index, heart, now_unix_ms() - 86_400_000));
-        let clock_error_ms = std::mem::take(&mut self.clock_error_ms);
-        while self.send(index as usize, Instant::now()) {}
-        self.clock_error_ms = clock_error_ms;
+        while self.send(index as usize, Instant::now(), 0) {}
     }
 
-    fn send(&mut self, subject: usize, due: Instant) -> bool {
+    fn send(&mut self, subject: usize, due: Instant, clock_error_ms: i64) -> bool {
         let bed = &mut self.beds[subject];
-        let Some(payload) = bed.message(now_unix_ms(), self.clock_error_ms) else {
+        let Some(payload) = bed.message(now_unix_ms(), clock_error_ms) else {
             return false;
         };
         self.sent.note(subject, bed.beats, due);

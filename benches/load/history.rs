@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::gateway::Gateway;
 use crate::rig::Rig;
-use crate::scraper::value_in;
+use crate::support::value_in;
 use crate::usage::resident_mb;
 
 const LONGEST_FILL: Duration = Duration::from_secs(1800);

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::rig::Rig;
+use crate::support::value_in;
 use crate::usage::{cpu_s, peak_mb, resident_mb, stolen_s, written_mb};
 
 const PERIOD: Duration = Duration::from_secs(15);
@@ -40,13 +41,6 @@ impl Scrape {
     pub fn value(&self, series: &str) -> f64 {
         value_in(&self.own_series, series)
     }
-}
-
-pub fn value_in(page: &str, series: &str) -> f64 {
-    let value = page
-        .lines()
-        .find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
-    value.and_then(|value| value.parse().ok()).expect(series)
 }
 
 /// The first scrape is at once, and the last at the end.

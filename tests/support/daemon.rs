@@ -181,16 +181,20 @@ impl Hrvd {
         subject
     }
 
-    /// `series` is the name with its labels, as `/metrics` writes them.
     #[track_caller]
     pub fn metric(&self, series: &str) -> f64 {
-        let text = self.get("/metrics");
-        let value = text
-            .lines()
-            .find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
-        value
-            .unwrap_or_else(|| panic!("no series {series}"))
-            .parse()
-            .unwrap()
+        value_in(&self.get("/metrics"), series)
     }
+}
+
+/// `series` is the name with its labels, as `/metrics` writes them.
+#[track_caller]
+pub fn value_in(page: &str, series: &str) -> f64 {
+    let value = page
+        .lines()
+        .find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
+    value
+        .unwrap_or_else(|| panic!("no series {series}"))
+        .parse()
+        .unwrap()
 }

@@ -17,7 +17,7 @@ mod relay;
 pub use beats::{beat_messages, intervals_ms};
 pub use certificates::write_certificates;
 pub use client::{Client, endpoint};
-pub use daemon::{Hrvd, hrvd};
+pub use daemon::{Hrvd, hrvd, value_in};
 pub use mosquitto::Mosquitto;
 pub use nats::{Nats, NatsServer};
 pub use probe::Probe;
