@@ -160,13 +160,18 @@ fn all_three_daemons_are_restarted_in_turn() {
 #[ignore = "needs nats-server and Mosquitto"]
 fn without_a_quorum_nothing_is_acknowledged_until_it_is_back() {
     let mut hospital = Hospital::start();
+    let acknowledged = |h: &Hospital| h.broker_count("Received PUBACK", "-in ");
+    // No message may be under way: one that was stored just before the fault, and whose answer
+    // was lost, is rightly acknowledged seconds into it.
+    let pause = hospital.traffic.pause();
+    let sent = hospital.traffic.sent();
+    wait_until("every message to be acknowledged", || {
+        acknowledged(&hospital) >= sent * WARDS.len()
+    });
     hospital.nats.servers[0].kill();
     hospital.nats.servers[1].kill();
-    // A second on, the acknowledgements of what was stored before have all arrived.
-    let sent = hospital.traffic.sent();
-    hospital.traffic.wait_sent(sent + 4);
-    let acknowledged = hospital.broker_count("Received PUBACK", "-in ");
-    assert!(acknowledged > 0);
+    drop(pause);
+
     for daemon in &hospital.daemons {
         wait_until("/readyz to fail", || daemon.status("/readyz") == Some(503));
         wait_until("the lease to lapse", || {
@@ -175,10 +180,7 @@ fn without_a_quorum_nothing_is_acknowledged_until_it_is_back() {
         assert_eq!(daemon.status("/healthz"), Some(200));
     }
     hospital.traffic.wait_sent(sent + 32);
-    assert_eq!(
-        hospital.broker_count("Received PUBACK", "-in "),
-        acknowledged
-    );
+    assert_eq!(acknowledged(&hospital), sent * WARDS.len());
 
     hospital.nats.servers[0].start();
     hospital.daemons.iter_mut().for_each(Hrvd::wait_ready);

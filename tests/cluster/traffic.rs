@@ -8,6 +8,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use hrvd::daemon::now_unix_ms;
+use parking_lot::{Mutex, MutexGuard};
 use serde_json::Value;
 
 use crate::LIGHT;
@@ -75,6 +76,8 @@ fn figures(probe: &Probe) -> BTreeMap<String, Value> {
 struct Progress {
     sent: AtomicUsize,
     finished: AtomicBool,
+    /// Held while a message goes to each ward and is counted.
+    round: Mutex<()>,
 }
 
 pub struct Traffic {
@@ -93,9 +96,11 @@ impl Traffic {
         let gateway = std::thread::spawn(move || {
             let mut last_sent_ms = 0;
             for index in (0..MOST_MESSAGES).take_while(|_| !shared.finished.load(SeqCst)) {
+                let round = shared.round.lock();
                 last_sent_ms = now_unix_ms();
                 send(&mut client, &all, index);
                 shared.sent.store(index + 1, SeqCst);
+                drop(round);
                 if index >= HEAD_START {
                     std::thread::sleep(PACE);
                 }
@@ -114,6 +119,11 @@ impl Traffic {
 
     pub fn sent(&self) -> usize {
         self.progress.sent.load(SeqCst)
+    }
+
+    /// Until this is dropped, each ward has been sent exactly [`Self::sent`] messages.
+    pub fn pause(&self) -> MutexGuard<'_, ()> {
+        self.progress.round.lock()
     }
 
     pub fn wait_sent(&self, messages: usize) {
