@@ -161,13 +161,13 @@ async fn start_alone(
     broker: Broker,
     users: &watch::Sender<Option<Users>>,
 ) -> Result<(Work, Option<SocketAddr>)> {
-    let mut pipeline = recover(shared).await?;
+    let pipeline = recover(shared).await?;
     let (link, presence, broker_address) = match broker {
         Broker::Embedded(port) => {
             let address = port.address();
             log_port("mqtt", address, port.has_tls());
             let link = embedded::link(pipeline.hub(), port, users.subscribe()).await;
-            (link, None, Some(address))
+            (Ok(link), None, Some(address))
         }
         Broker::Outside(endpoint) => {
             let presence = outside::announce(shared, endpoint.clone());
@@ -178,10 +178,10 @@ async fn start_alone(
                 permit: None,
                 batch_delay: Duration::ZERO,
             };
-            (outside::link(pipeline.hub(), route)?, Some(presence), None)
+            (outside::link(pipeline.hub(), route), Some(presence), None)
         }
     };
-    pipeline.attach(link);
+    let pipeline = pipeline.attach(link).await?;
     Ok((Work::Alone { pipeline, presence }, broker_address))
 }
 

@@ -1,12 +1,12 @@
 //! A background task that can be asked to finish.
 
 use tokio::sync::oneshot;
-use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
 pub struct Task {
     stop: CancellationToken,
-    handle: JoinHandle<()>,
+    /// Its sender is dropped when the work ends, however it ends.
+    ended: oneshot::Receiver<()>,
 }
 
 impl Task {
@@ -15,9 +15,13 @@ impl Task {
     where
         F: Future<Output = ()> + Send + 'static,
     {
-        let stop = CancellationToken::new();
-        let handle = tokio::spawn(work(stop.clone()));
-        Self { stop, handle }
+        let (stop, (ending, ended)) = (CancellationToken::new(), oneshot::channel());
+        let work = work(stop.clone());
+        tokio::spawn(async {
+            work.await;
+            drop(ending);
+        });
+        Self { stop, ended }
     }
 
     /// With a thread and a runtime to itself, so that it may block, and no other task delays it.
@@ -27,7 +31,7 @@ impl Task {
     ) -> std::io::Result<Self> {
         let mut builder = tokio::runtime::Builder::new_current_thread();
         let runtime = Unawaited(Some(builder.enable_all().build()?));
-        let (stop, (ending, ended)) = (CancellationToken::new(), oneshot::channel::<()>());
+        let (stop, (ending, ended)) = (CancellationToken::new(), oneshot::channel());
         let token = stop.clone();
         std::thread::Builder::new()
             .name(name.to_owned())
@@ -35,13 +39,12 @@ impl Task {
                 runtime.block_on(work(token));
                 drop(ending);
             })?;
-        let handle = tokio::spawn(async { _ = ended.await });
-        Ok(Self { stop, handle })
+        Ok(Self { stop, ended })
     }
 
     pub async fn stop(mut self) {
         self.stop.cancel();
-        let _ = (&mut self.handle).await;
+        let _ = (&mut self.ended).await;
     }
 }
 

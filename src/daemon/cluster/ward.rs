@@ -71,15 +71,10 @@ pub(super) async fn run(
         batch_delay: config.cluster.batch_delay.duration(),
     };
     if !stop.is_cancelled() {
-        match outside::link(pipeline.hub(), route) {
-            Ok(link) => pipeline.attach(link),
-            Err(error) => {
-                pipeline.stop().await;
-                return Err(error);
-            }
-        }
-        running.send_replace(Some(Arc::clone(pipeline.hub())));
         site.board.takeovers.inc();
+        let link = outside::link(pipeline.hub(), route);
+        pipeline = pipeline.attach(link).await?;
+        running.send_replace(Some(Arc::clone(pipeline.hub())));
         let subjects = pipeline.hub().condition().subjects;
         let took_ms = began.elapsed().as_millis() as u64;
         tracing::info!(ward, subjects, took_ms, "took over a ward");

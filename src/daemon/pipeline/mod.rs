@@ -116,8 +116,18 @@ impl Pipeline {
         &self.hub
     }
 
-    pub fn attach(&mut self, link: Link) {
-        self.link = Some(link);
+    /// If the link could not be made, the pipeline is stopped.
+    pub async fn attach(mut self, link: Result<Link>) -> Result<Self> {
+        match link {
+            Ok(link) => {
+                self.link = Some(link);
+                Ok(self)
+            }
+            Err(error) => {
+                self.stop().await;
+                Err(error)
+            }
+        }
     }
 
     /// Resolves, with the reason, if the pipeline cannot go on. It must then be stopped.
