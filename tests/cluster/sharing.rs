@@ -12,14 +12,11 @@ use crate::{TRIAL, Trial, instance, overview, wait_for_shares};
 #[ignore = "needs nats-server and Mosquitto"]
 fn wards_without_an_owner_and_unlisted_ones_are_visible() {
     let trial = Trial::start("");
-    let a = trial.instance("a", &["both", "only-a"], "").started();
+    let mut a = trial.instance("a", &["both", "only-a"], "").started();
     let mut b = trial.instance("b", &["both", "only-b", "b2"], "").started();
     let owners = wait_for_shares(&a, &[("a", 2), ("b", 2)]).wards;
     assert_eq!(owners["only-b"].as_deref(), Some("b"));
-    assert_eq!(
-        b.metric(r#"hrvd_cluster_ward_owner{owner="b",ward="b2"}"#),
-        1.0
-    );
+    b.wait_for_metric(r#"hrvd_cluster_ward_owner{owner="b",ward="b2"}"#, 1.0);
 
     let mut gateway = Client::to(&trial.broker.url());
     wait_until("the unlisted ward to show", || {
@@ -42,8 +39,8 @@ fn wards_without_an_owner_and_unlisted_ones_are_visible() {
     b.kill();
     wait_for_shares(&a, &[("a", 2)]);
     assert_eq!(a.metric(r#"hrvd_cluster_ward_owned{ward="only-b"}"#), 0.0);
-    assert_eq!(a.metric(r#"hrvd_cluster_ward_owned{ward="both"}"#), 1.0);
-    assert_eq!(a.status("/readyz"), Some(200));
+    a.wait_for_metric(r#"hrvd_cluster_ward_owned{ward="both"}"#, 1.0);
+    a.wait_ready();
     let status = run_ok(hrvd().args(["status", "--http", &a.http_address()]));
     let owners = "Owned by a: both, only-a\nWITHOUT AN OWNER: b2, only-b\n\
                   SENDING BEATS BUT NOT LISTED: ty\"po";
@@ -72,7 +69,7 @@ fn silence_counts_from_the_takeover_in_a_ward_with_nothing_queued() {
         is_taken
     });
     let alert = probe.wait_for("#", |alert| alert["state"] == "firing");
-    assert!(alert["t"].as_i64() >= Some(ownerless_ms + 2900), "{alert}");
+    assert!(alert["t"].as_i64() >= Some(ownerless_ms + 3000), "{alert}");
 }
 
 #[test]

@@ -8,7 +8,14 @@ use hrvd::daemon::store::{Changes, Letter, Snapshot, Store, WriteError};
 use hrvd::monitor::SubjectId;
 use tokio::runtime::Runtime;
 
-use crate::support::{NatsServer, Relay, wait_until};
+use crate::support::{NatsServer, Relay, wait_for, wait_until};
+
+/// Tries again as the pipeline does, since one slow sync makes a write time out.
+#[track_caller]
+fn patiently(mut write: impl FnMut() -> Result<(), WriteError>) -> Result<(), WriteError> {
+    let is_settled = |outcome: &Result<_, _>| !matches!(outcome, Err(WriteError::Unavailable(_)));
+    wait_for("NATS to answer", || Some(write()).filter(is_settled))
+}
 
 fn open(runtime: &Runtime, port: u16) -> Store {
     let settings = format!("cluster = {{ servers = '127.0.0.1:{port}', replicas = 1 }}");
@@ -59,16 +66,17 @@ fn saving(subject: &str, position: u64, length: usize) -> Changes {
 fn a_stale_owner_can_change_nothing() {
     let (nats, runtime) = (NatsServer::alone(""), Runtime::new().unwrap());
     let mut old = open(&runtime, nats.port);
-    old.journal.append(1, b"covered").unwrap();
-    old.archive.commit(&saving("s", 1, 10)).unwrap();
+    patiently(|| old.journal.append(1, b"covered")).unwrap();
+    patiently(|| old.archive.commit(&saving("s", 1, 10))).unwrap();
     let mut new = open(&runtime, nats.port);
 
     let is_fatal = |outcome| matches!(outcome, Err(WriteError::Fatal(_)));
-    assert!(is_fatal(old.journal.append(2, b"stale")));
-    new.journal.append(2, b"new").unwrap();
-    new.archive.commit(&saving("s", 2, 10)).unwrap();
-    assert!(is_fatal(old.journal.append(2, b"new")));
-    assert!(is_fatal(old.archive.commit(&saving("s", 3, 10))));
+    assert!(is_fatal(patiently(|| old.journal.append(2, b"stale"))));
+    patiently(|| new.journal.append(2, b"new")).unwrap();
+    patiently(|| new.archive.commit(&saving("s", 2, 10))).unwrap();
+    assert!(is_fatal(patiently(|| old.journal.append(2, b"new"))));
+    let stale = saving("s", 3, 10);
+    assert!(is_fatal(patiently(|| old.archive.commit(&stale))));
     old.journal.trim(u64::MAX).unwrap();
 
     let mut next = open(&runtime, nats.port);
@@ -80,19 +88,18 @@ fn a_stale_owner_can_change_nothing() {
 #[ignore = "needs nats-server"]
 fn an_append_whose_answer_was_lost_is_stored_once() {
     let (nats, runtime) = (NatsServer::alone(""), Runtime::new().unwrap());
-    let relay = Relay::to(nats.port, Duration::from_millis(250));
+    let relay = Relay::to(nats.port, Duration::ZERO);
     let mut store = open(&runtime, relay.port);
     let last_sequence = || nats.stream("hrvd_ward_w").unwrap()["state"]["last_seq"].take();
     let before = last_sequence();
-    std::thread::scope(|scope| {
-        let append = scope.spawn(|| store.journal.append(1, b"once"));
-        wait_until("the append to be stored", || last_sequence() != before);
-        relay.cut();
-        let outcome = append.join().unwrap();
-        assert!(matches!(outcome, Err(WriteError::Unavailable(_))));
-    });
-    wait_until("the retry", || store.journal.append(1, b"once").is_ok());
-    store.journal.append(2, b"next").unwrap();
+    relay.lose_answers();
+    let outcome = store.journal.append(1, b"once");
+    assert!(matches!(outcome, Err(WriteError::Unavailable(_))));
+    wait_until("the append to be stored", || last_sequence() != before);
+    relay.cut();
+    relay.open();
+    patiently(|| store.journal.append(1, b"once")).unwrap();
+    patiently(|| store.journal.append(2, b"next")).unwrap();
     let expected = [(1, b"once".to_vec()), (2, b"next".to_vec())];
     assert_eq!(batches(&mut open(&runtime, nats.port)), expected);
 }
@@ -114,18 +121,15 @@ fn records_outgrow_the_largest_payload_and_the_stream_stays_small() {
     let mut first = saving("silent", 1, 30_000);
     first.snapshots.extend(saving("gone", 1, 10).snapshots);
     first.posted = vec![letter(1), letter(2), letter(3)];
-    store.archive.commit(&first).unwrap();
+    patiently(|| store.archive.commit(&first)).unwrap();
     for position in 2..=60 {
-        store
-            .journal
-            .append(position, &noise(position, 10_000))
-            .unwrap();
+        patiently(|| store.journal.append(position, &noise(position, 10_000))).unwrap();
         let mut changes = saving("busy", position, 30_000);
         if position == 2 {
             changes.delivered.push(2);
             changes.forgotten.push(first.snapshots[1].id.clone());
         }
-        store.archive.commit(&changes).unwrap();
+        patiently(|| store.archive.commit(&changes)).unwrap();
     }
     wait_until("the trim", || store.journal.trim(58).is_ok());
 

@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use crate::LIGHT;
 use crate::support::{
-    Client, Hrvd, Probe, beat_messages, endpoint, intervals_ms, wait_for, wait_until,
+    Client, Hrvd, Probe, RESULTS, beat_messages, endpoint, intervals_ms, wait_for, wait_until,
 };
 
 const BEATS_IN_A_MESSAGE: usize = 11;
@@ -47,7 +47,11 @@ fn send(client: &mut Client, recordings: &[(String, Vec<String>)], index: usize)
 }
 
 fn consumer(url: &str) -> Probe {
-    Probe::start(endpoint(url), &[ALERTS, METRICS, "hrv/status/+"], false)
+    Probe::start(
+        endpoint(url),
+        &[ALERTS, METRICS, RESULTS, "hrv/status/+"],
+        false,
+    )
 }
 
 /// By `id` and `seq`, without `no_signal`. A repeat must be the same message.
@@ -70,6 +74,19 @@ fn figures(probe: &Probe) -> BTreeMap<String, Value> {
     parsed
         .map(|metrics| (metrics["ward"].as_str().unwrap().to_owned(), metrics))
         .collect()
+}
+
+/// Waits until `probe` has heard the metrics of each update at which `reference` stands.
+#[track_caller]
+fn wait_for_last_metrics(probe: &Probe, reference: &Hrvd) {
+    let subjects = reference.subjects();
+    wait_until("the last metrics", || {
+        let heard = figures(probe);
+        subjects.iter().all(|last| {
+            let newest = heard.get(last["ward"].as_str().unwrap());
+            newest.is_some_and(|metrics| metrics["t"] == last["t"])
+        })
+    });
 }
 
 #[derive(Default)]
@@ -149,24 +166,21 @@ impl Traffic {
         let (sent, subjects) = (self.progress.sent.load(SeqCst), self.recordings.len());
         wait_counted(daemons, subjects, sent);
 
-        let mut alone = Hrvd::embedded(LIGHT);
+        let alone = Hrvd::embedded(LIGHT);
         let (reference, mut client) = (
             consumer(&alone.broker_url()),
             Client::to(&alone.broker_url()),
         );
         (0..sent).for_each(|index| send(&mut client, &self.recordings, index));
         wait_counted([&alone], subjects, sent);
-        // The stop empties the outbox, and the status follows that to the same subscriber.
-        alone.stop();
-        reference.wait_for("hrv/status/main", |status| status == "offline");
+        reference.wait_for_all_alerts(&alone);
+        wait_for_last_metrics(&reference, &alone);
         let (expected_alerts, expected_figures) = (alerts(&reference), figures(&reference));
         assert!(expected_alerts.len() >= 2 * subjects && expected_figures.len() == subjects);
 
-        wait_until("every alert and the last metrics", || {
-            let is_last =
-                |(ward, found): (&String, &Value)| found["t"] == expected_figures[ward]["t"];
+        wait_for_last_metrics(&self.probe, &alone);
+        wait_until("every alert", || {
             alerts(&self.probe).len() >= expected_alerts.len()
-                && figures(&self.probe).iter().all(is_last)
         });
         assert_eq!(figures(&self.probe), expected_figures);
         assert_eq!(alerts(&self.probe), expected_alerts);

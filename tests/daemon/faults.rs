@@ -7,9 +7,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 use crate::gateway::{Gateway, Trust};
-use crate::support::{
-    Hrvd, Mosquitto, Probe, Relay, beat_messages, endpoint, wait_for, wait_until,
-};
+use crate::support::{Hrvd, Mosquitto, Probe, RESULTS, Relay, beat_messages, endpoint, wait_until};
 use crate::{BRIEF, responder};
 
 const SUBJECTS: usize = 50;
@@ -25,13 +23,10 @@ const SETTINGS: &str = "
 ";
 
 static UNDISTURBED: LazyLock<Outcome> = LazyLock::new(|| {
-    let mut daemon = Hrvd::embedded(&settings(""));
+    let daemon = Hrvd::embedded(&settings(""));
     let ward = Ward::on(&daemon.broker_url(), Trust::Acknowledgements);
     let figures = ward.final_figures(&daemon);
-    // The stop empties the outbox, and the status follows that to the same subscriber.
-    daemon.stop();
-    ward.probe
-        .wait_for("hrv/status/main", |status| status == "offline");
+    ward.probe.wait_for_all_alerts(&daemon);
     let alerts = ward.alerts();
     for state in ["firing", "resolved"] {
         let count = alerts.values().filter(|a| a["state"] == state).count();
@@ -63,7 +58,7 @@ impl Ward {
             beat_messages(&beats, BEATS_IN_A_MESSAGE)
         };
         Self {
-            probe: Probe::start(endpoint(url), &[ALERTS, "hrv/status/+"], true),
+            probe: Probe::start(endpoint(url), &[ALERTS, RESULTS], true),
             gateway: Gateway::start(url, (0..SUBJECTS).map(recording).collect(), trust),
         }
     }
@@ -81,10 +76,15 @@ impl Ward {
     fn final_figures(&self, daemon: &Hrvd) -> Vec<Value> {
         self.gateway.allow(MESSAGES);
         let beats = MESSAGES * BEATS_IN_A_MESSAGE;
-        let is_whole = |subject: &Value| subject["beats"].as_u64() >= Some(beats as u64);
-        let figures = wait_for("every interval to be counted", || {
-            Some(daemon.subjects()).filter(|all| all.len() == SUBJECTS && all.iter().all(is_whole))
-        });
+        // In parts, since the embedded broker waits for the disk once for each message.
+        for goal in (1..=5).map(|part| beats * part / 5) {
+            wait_until("every interval to be counted", || {
+                let is_there = |subject: &&Value| subject["beats"].as_u64() >= Some(goal as u64);
+                daemon.subjects().iter().filter(is_there).count() == SUBJECTS
+            });
+        }
+        let figures = daemon.subjects();
+        assert_eq!(figures.len(), SUBJECTS);
         assert!(figures.iter().all(|subject| subject["beats"] == beats));
         figures
     }
@@ -176,9 +176,7 @@ fn survive_cuts(delay: Duration, version: &str) {
         daemon.wait_ready();
     });
     ward.assert_undisturbed(&daemon);
-    wait_until("an empty outbox", || {
-        daemon.metric("hrvd_outbox_messages") == 0.0
-    });
+    daemon.wait_for_metric("hrvd_outbox_messages", 0.0);
 }
 
 #[test]

@@ -111,17 +111,24 @@ fn retained_messages_come_back_after_a_crash_and_after_a_stop() {
     }
 }
 
-/// `outage` keeps the daemon from its beats for longer than `no_signal` waits.
-fn assert_only_real_silence_counts(mut daemon: Hrvd, url: &str, outage: impl Fn(&mut Hrvd)) {
+/// From `begin` to `end`, the daemon is kept from its beats for longer than `no_signal` waits.
+fn assert_only_real_silence_counts(
+    mut daemon: Hrvd,
+    url: &str,
+    begin: impl Fn(&mut Hrvd),
+    end: impl Fn(&mut Hrvd),
+) {
     send_beats(url, "s", &["800".to_owned()]);
     daemon.wait_for_beats("s", 1);
-    outage(&mut daemon);
+    begin(&mut daemon);
+    std::thread::sleep(OUTAGE);
     let back_ms = hrvd::daemon::now_unix_ms();
+    end(&mut daemon);
     daemon.wait_ready();
     let alert = Probe::on(url, "hrv/w/s/alerts/no_signal").wait_for("#", |_| true);
     let waited_ms = alert["t"].as_i64().unwrap() - back_ms;
     assert!(
-        waited_ms >= 4000,
+        waited_ms >= 5000,
         "no_signal came {waited_ms} ms after the return"
     );
 }
@@ -133,22 +140,15 @@ const OUTAGE: Duration = Duration::from_secs(6);
 fn downtime_is_not_a_sensors_silence() {
     let daemon = Hrvd::embedded(SHORT_SILENCE);
     let url = daemon.broker_url();
-    assert_only_real_silence_counts(daemon, &url, |daemon| {
-        daemon.kill();
-        std::thread::sleep(OUTAGE);
-        daemon.spawn();
-    });
+    assert_only_real_silence_counts(daemon, &url, Hrvd::kill, Hrvd::spawn);
 }
 
 #[test]
 fn a_frozen_daemon_is_not_a_sensors_silence() {
     let daemon = Hrvd::embedded(SHORT_SILENCE);
     let url = daemon.broker_url();
-    assert_only_real_silence_counts(daemon, &url, |daemon| {
-        daemon.process().signal("STOP");
-        std::thread::sleep(OUTAGE);
-        daemon.process().signal("CONT");
-    });
+    let signal = |name| move |daemon: &mut Hrvd| daemon.process().signal(name);
+    assert_only_real_silence_counts(daemon, &url, signal("STOP"), signal("CONT"));
 }
 
 #[test]
@@ -157,11 +157,7 @@ fn a_lost_broker_is_not_a_sensors_silence() {
     let broker = Mosquitto::open();
     let relay = Relay::to(broker.port, Duration::ZERO);
     let daemon = Hrvd::on_broker(&relay.url(), SHORT_SILENCE);
-    assert_only_real_silence_counts(daemon, &broker.url(), |_| {
-        relay.close();
-        std::thread::sleep(OUTAGE);
-        relay.open();
-    });
+    assert_only_real_silence_counts(daemon, &broker.url(), |_| relay.close(), |_| relay.open());
 }
 
 #[test]

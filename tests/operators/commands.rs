@@ -1,3 +1,5 @@
+use std::time::Instant;
+
 use crate::kit::*;
 use crate::support::{Hrvd, Probe, hrvd, run_ok, wait_until, write_certificates};
 
@@ -8,6 +10,7 @@ fn each_command_takes_effect_and_shows_in_the_status() {
     let send = |words: &str| run_ok(&mut client(&daemon, &format!("send w/s {words}")));
     let status = || run_ok(&mut client(&daemon, "status"));
     assert_eq!(status(), "There are no subjects.\n");
+    let began = Instant::now();
     replay(&daemon, "s", &alarming());
     let alert = probe.wait_for("hrv/w/s/alerts/lf_burden", |_| true);
     assert!(status().contains("lf_burden firing"));
@@ -31,7 +34,9 @@ fn each_command_takes_effect_and_shows_in_the_status() {
 
     let t = alert["t"].as_i64().unwrap();
     send(&format!("stage B --at {t}"));
-    run_ok(client(&daemon, "send w/s end_stage --at").arg("30s ago"));
+    // The last beat is dated when the replay began.
+    let before_last_beat = format!("{}s ago", began.elapsed().as_secs() + 30);
+    run_ok(client(&daemon, "send w/s end_stage --at").arg(before_last_beat));
     probe.wait_for("hrv/w/s/report", |report| report["stages"][1]["start"] == t);
     send("protocol glucose");
     assert_eq!(send("discharge --id once"), send("discharge --id once"));

@@ -4,7 +4,7 @@ use hrvd::daemon::now_unix_ms;
 use serde_json::Value;
 
 use crate::kit::*;
-use crate::support::{Hrvd, Mosquitto, Probe, Relay, run_ok, wait_until};
+use crate::support::{Hrvd, Mosquitto, Probe, Relay, run_ok, wait_for, wait_until};
 
 #[test]
 fn replayed_beats_give_the_figures_and_alerts_of_analyze() {
@@ -27,7 +27,11 @@ fn replayed_beats_give_the_figures_and_alerts_of_analyze() {
         &format!("replay p.csv --speed max {stages}"),
     ));
     let live = daemon.wait_for_beats("p", 900);
-    let sent = probe.json("hrv/replay/p/beats");
+    let sent = wait_for("the probe to hear every beat", || {
+        let sent = probe.json("hrv/replay/p/beats");
+        let intervals = sent.iter().filter_map(|message| message["rr"].as_array());
+        (intervals.flatten().count() == 900).then_some(sent)
+    });
     let last_ms = sent.iter().filter_map(|m| m["t"].as_i64()).max().unwrap();
     assert!((began_ms - 1..=now_unix_ms()).contains(&last_ms));
 

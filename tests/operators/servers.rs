@@ -136,8 +136,12 @@ impl Webhook {
 
     #[track_caller]
     pub fn wait_for(&self, receiver: &str, name: &str, status: &str) -> Value {
-        let wanted =
-            |alert: &Value| alert["labels"]["alertname"] == name && alert["status"] == status;
+        let wanted = |alert: &Value| {
+            let labels = &alert["labels"];
+            // Without an instance, it is only Prometheus waiting for its first scrape.
+            let is_early = name == "HrvdDown" && labels["instance"].is_null();
+            labels["alertname"] == name && alert["status"] == status && !is_early
+        };
         wait_for(name, || self.heard_by(receiver).into_iter().find(wanted))
     }
 }

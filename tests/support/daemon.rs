@@ -185,6 +185,12 @@ impl Hrvd {
     pub fn metric(&self, series: &str) -> f64 {
         value_in(&self.get("/metrics"), series)
     }
+
+    #[track_caller]
+    pub fn wait_for_metric(&self, series: &str, value: f64) {
+        let line = format!("{series} {value}");
+        wait_until(&line, || self.get("/metrics").lines().any(|it| it == line));
+    }
 }
 
 /// `series` is the name with its labels, as `/metrics` writes them.

@@ -20,6 +20,6 @@ pub use client::{Client, endpoint};
 pub use daemon::{Hrvd, hrvd, value_in};
 pub use mosquitto::Mosquitto;
 pub use nats::{Nats, NatsServer};
-pub use probe::Probe;
+pub use probe::{Probe, RESULTS};
 pub use process::{PATIENCE, Process, free_port, run_ok, wait_for, wait_until};
 pub use relay::Relay;

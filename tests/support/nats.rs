@@ -1,5 +1,6 @@
 //! Real NATS servers with JetStream, on free loopback ports.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -87,10 +88,18 @@ impl NatsServer {
 
     /// What the server says of a stream: its `state` and its `cluster`.
     pub fn stream(&self, name: &str) -> Option<Value> {
+        self.streams()?.into_iter().find(|s| s["name"] == name)
+    }
+
+    fn streams(&self) -> Option<Vec<Value>> {
         let report = self.monitor("jsz?accounts=true&streams=true")?;
         let accounts = report["account_details"].as_array()?.iter();
         let streams = accounts.filter_map(|account| account["stream_detail"].as_array());
-        streams.flatten().find(|s| s["name"] == name).cloned()
+        Some(streams.flatten().cloned().collect())
+    }
+
+    fn leads(&self, group: &Value) -> bool {
+        group["leader"] == format!("n{}", self.port)
     }
 }
 
@@ -120,6 +129,20 @@ impl Nats {
         self.servers.each_ref().map(NatsServer::url).join(",")
     }
 
+    /// Waits until a running server leads each stream.
+    pub fn wait_for_elections(&self) {
+        wait_until("every stream to have a leader", || {
+            let mut is_led = BTreeMap::new();
+            for server in &self.servers {
+                for stream in server.streams().unwrap_or_default() {
+                    *is_led.entry(stream["name"].to_string()).or_insert(false) |=
+                        server.leads(&stream["cluster"]);
+                }
+            }
+            !is_led.is_empty() && is_led.into_values().all(|is_led| is_led)
+        });
+    }
+
     /// The server that leads this stream, or without one the NATS cluster itself.
     pub fn leader(&mut self, stream: Option<&str>) -> &mut NatsServer {
         let leads = |server: &NatsServer| {
@@ -127,7 +150,7 @@ impl Nats {
                 Some(name) => server.stream(name)?["cluster"].take(),
                 None => server.monitor("jsz")?["meta_cluster"].take(),
             };
-            Some(group["leader"] == format!("n{}", server.port))
+            Some(server.leads(&group))
         };
         let index = wait_for("a NATS leader", || {
             (self.servers.iter()).position(|server| leads(server) == Some(true))

@@ -9,8 +9,9 @@ use hrvd::mqtt::{Endpoint, Event, Message, Session};
 use serde_json::Value;
 
 use super::client::new_client_id;
-use super::{Client, endpoint, wait_for, wait_until};
+use super::{Client, Hrvd, endpoint, wait_for, wait_until};
 
+pub const RESULTS: &str = "hrv/+/+/result";
 const POLL: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
@@ -80,6 +81,22 @@ impl Probe {
     pub fn wait_for_count(&self, filter: &str, count: usize) -> Vec<Value> {
         wait_until(filter, || self.messages(filter).len() >= count);
         self.json(filter)
+    }
+
+    /// Waits until it has heard every alert that the daemon's subjects have raised so far. It must
+    /// be subscribed to [`RESULTS`], since the result of a command follows its subject's alerts.
+    #[track_caller]
+    pub fn wait_for_all_alerts(&self, daemon: &Hrvd) {
+        let subjects = daemon.subjects();
+        let commands = subjects.iter().map(|subject| {
+            let [ward, name] = ["ward", "subject"].map(|key| subject[key].as_str().unwrap());
+            (
+                format!("hrv/{ward}/{name}/command"),
+                r#"{"command":"resume"}"#,
+            )
+        });
+        (Client::to(&daemon.broker_url()).publish_all(commands)).unwrap();
+        self.wait_for_count(RESULTS, subjects.len());
     }
 }
 

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 struct Switch {
     sockets: Mutex<Vec<TcpStream>>,
     closed: AtomicBool,
+    answers_lost: AtomicBool,
     finished: AtomicBool,
 }
 
@@ -35,8 +36,11 @@ impl Relay {
                 if !switch.closed.load(SeqCst)
                     && let Ok(server) = TcpStream::connect(("127.0.0.1", server_port))
                 {
-                    pump(&client, &server, delay);
-                    pump(&server, &client, delay);
+                    let switch = Arc::clone(&switch);
+                    pump(&client, &server, delay, || true);
+                    pump(&server, &client, delay, move || {
+                        !switch.answers_lost.load(SeqCst)
+                    });
                     sockets.extend([client, server]);
                 }
             }
@@ -46,6 +50,11 @@ impl Relay {
 
     pub fn url(&self) -> String {
         format!("mqtt://127.0.0.1:{}", self.port)
+    }
+
+    /// Drops what the server sends, until [`Self::open`].
+    pub fn lose_answers(&self) {
+        self.switch.answers_lost.store(true, SeqCst);
     }
 
     /// Ends every connection. New ones may follow.
@@ -62,6 +71,7 @@ impl Relay {
     }
 
     pub fn open(&self) {
+        self.switch.answers_lost.store(false, SeqCst);
         self.switch.closed.store(false, SeqCst);
     }
 }
@@ -74,14 +84,21 @@ impl Drop for Relay {
     }
 }
 
-fn pump(from: &TcpStream, to: &TcpStream, delay: Duration) {
+fn pump(
+    from: &TcpStream,
+    to: &TcpStream,
+    delay: Duration,
+    passes: impl Fn() -> bool + Send + 'static,
+) {
     let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
     let _ = to.set_nodelay(true);
     let (hold, held) = mpsc::channel::<(Instant, Vec<u8>)>();
     std::thread::spawn(move || {
         let mut buffer = vec![0; 1 << 16];
         while let Ok(count @ 1..) = from.read(&mut buffer) {
-            let _ = hold.send((Instant::now() + delay, buffer[..count].to_vec()));
+            if passes() {
+                let _ = hold.send((Instant::now() + delay, buffer[..count].to_vec()));
+            }
         }
     });
     std::thread::spawn(move || {
