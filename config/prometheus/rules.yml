@@ -3,16 +3,15 @@
 groups:
   - name: hrvd-subjects
     rules:
-      # Has a series while some subjects may be out of sight.
-      - record: hrvd:blind
-        expr: |
-          max(up{job="hrvd"} == 0 or hrvd_ready == 0 or hrvd_cluster_ward_owned == 0 or absent(up{job="hrvd"}))
-
-      # An open alert that goes out of sight stays open.
+      # An open alert stays open while some subjects may be out of sight. This is one query, since a
+      # failed scrape could land between two, and the alert would be lost for the whole outage.
       - record: hrvd:alert_open
         expr: |
           max without (instance) (hrvd_alert_open)
-          or (hrvd:alert_open == 1 and on () hrvd:blind)
+          or (
+            hrvd:alert_open == 1 and on ()
+            (up{job="hrvd"} == 0 or hrvd_ready == 0 or hrvd_cluster_ward_owned == 0 or absent(up{job="hrvd"}))
+          )
 
       - alert: HrvdSubjectAlert
         expr: hrvd:alert_open == 1

@@ -1,7 +1,8 @@
 use std::collections::HashSet;
+use std::sync::mpsc;
 
 use crate::kit::*;
-use crate::support::{Hrvd, run_ok, wait_until};
+use crate::support::{Hrvd, run_ok, wait_for, wait_until};
 
 /// The lines of `/metrics` about one subject.
 fn lines_of(daemon: &Hrvd, subject: &str) -> Vec<String> {
@@ -124,4 +125,38 @@ fn the_caps_go_by_name_and_say_what_they_left_out() {
     daemon.start();
     assert_eq!(has(&daemon, "hrvd_"), [false; 3]);
     assert_eq!(left_out(&daemon), [3.0, 0.0]);
+}
+
+/// The shipped rules would drop the subject's open alerts, and not hold them through the outage.
+#[test]
+fn no_scrape_says_ready_without_its_subjects_while_the_daemon_starts_or_stops() {
+    let mut daemon = Hrvd::embedded(BARE);
+    replay(&daemon, "s", &calm(20));
+    daemon.wait_for_beats("s", 20);
+    let url = format!("http://{}/metrics", daemon.http_address());
+    // For each page that says ready, whether it has the subject.
+    let (report, reports) = mpsc::channel();
+    for _ in 0..4 {
+        let (url, report) = (url.clone(), report.clone());
+        std::thread::spawn(move || {
+            let agent = ureq::Agent::config_builder()
+                .proxy(None)
+                .build()
+                .new_agent();
+            let scrape = || agent.get(&url).call()?.body_mut().read_to_string();
+            let look = |page: String| {
+                (page.contains("\nhrvd_ready 1\n")).then(|| page.contains("subject=\"s\""))
+            };
+            while report.send(scrape().ok().and_then(look)).is_ok() {}
+        });
+    }
+    for _ in 0..15 {
+        assert!(wait_for("a ready page", || reports
+            .try_iter()
+            .flatten()
+            .min()));
+        daemon.stop();
+        assert!(reports.try_iter().flatten().all(|has_subject| has_subject));
+        daemon.start();
+    }
 }

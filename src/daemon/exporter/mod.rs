@@ -21,6 +21,7 @@ use sample::Samples;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
+const READY: Metric = metric("hrvd_ready", "1 when /readyz answers 200.");
 const LEFT_OUT: Metric = metric(
     "hrvd_subjects_left_out",
     "Subjects that the [prometheus] settings leave with no series, or with the core ones only.",
@@ -31,18 +32,24 @@ const LEVEL: Metric = metric(
 );
 
 pub async fn render(shared: &Shared) -> anyhow::Result<Body> {
-    read_pipelines(shared);
-    let mut families = shared.stats.registry.gather();
-    if let Some(board) = &shared.cluster {
-        families.extend(board.gather()?);
-    }
-    let mut head = TextEncoder::new().encode_to_string(&families)?;
+    let was_ready = shared.readiness().is_ok();
     let engine = shared.engine();
     let layout = Arc::new(Layout::of(engine.catalogue()));
     let mut gathered = Samples::default();
     if shared.has_started() {
         gathered = sample::gather(&shared.subjects, &layout, &shared.config.prometheus).await?;
     }
+    read_pipelines(shared);
+    let mut families = shared.stats.registry.gather();
+    if let Some(board) = &shared.cluster {
+        families.extend(board.gather()?);
+    }
+    let mut head = TextEncoder::new().encode_to_string(&families)?;
+    // The shipped rules take an alert that is missing from a ready daemon as closed. So a scrape
+    // that overlaps a start or a stop must not say ready, whatever a concurrent one says.
+    let is_ready = was_ready && shared.readiness().is_ok();
+    text::write_heading(&mut head, &READY);
+    head += &format!("{} {}\n", READY.name, u8::from(is_ready));
     write_scope(&mut head, &gathered, &engine.config().levels);
     let pieces = std::iter::once(head).chain(text::Pieces::new(layout, gathered.samples));
     // This stream yields to the other tasks now and then.
@@ -80,7 +87,6 @@ fn read_pipelines(shared: &Shared) {
     let all = |holds: fn(&Condition) -> bool| i64::from(conditions.iter().all(holds));
     let sum = |count: fn(&Condition) -> u64| conditions.iter().map(count).sum::<u64>() as i64;
     let most = |value: fn(&Condition) -> f64| conditions.iter().map(value).fold(0.0, f64::max);
-    stats.ready.set(shared.readiness().is_ok().into());
     let started = i64::from(shared.has_started());
     stats
         .broker_connected

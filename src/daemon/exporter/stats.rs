@@ -37,7 +37,6 @@ pub struct Stats {
     pub denied_requests: IntCounter,
     pub reload_succeeded: IntGauge,
     // These are read off the pipelines at each scrape.
-    pub(super) ready: IntGauge,
     pub(super) broker_connected: IntGauge,
     pub(super) store_writable: IntGauge,
     pub(super) store_size: IntGauge,
@@ -131,7 +130,6 @@ impl Default for Stats {
             denied_subscriptions: denied.with_label_values(&["subscribe"]),
             denied_requests: denied.with_label_values(&["http"]),
             reload_succeeded,
-            ready: make.whole("hrvd_ready", "1 when /readyz answers 200."),
             broker_connected: make.whole("hrvd_broker_connected", "1 when subscribed to the broker and able to publish."),
             store_writable: make.whole("hrvd_store_writable", "0 while writes to the store fail."),
             store_size: make.whole("hrvd_store_size_bytes", "The space that the store takes."),
