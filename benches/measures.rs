@@ -12,8 +12,8 @@ use criterion::{Criterion, criterion_group, criterion_main};
 use hrvd::beats::{Cleaner, Interval};
 use hrvd::config::Config;
 use hrvd::formats::payload::{Format, decode};
-use hrvd::measures::WaveBand;
 use hrvd::measures::stages::{Condition, Extent, Stages};
+use hrvd::measures::{Classifier, Scaling, WaveBand};
 
 use support::CpuTime;
 use windows::{day, default_families, only, windows};
@@ -102,6 +102,27 @@ fn fractions(criterion: &mut Criterion<CpuTime>) {
     });
 }
 
+/// All 13 features, and as many support vectors as a cohort of 100 can give.
+fn model_score(criterion: &mut Criterion<CpuTime>) {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut numbers = |count| Vec::from_iter((0..count).map(|_| random.f64()));
+    let features = numbers(13);
+    let classifier = Classifier {
+        scaling: Scaling {
+            minimum: vec![0.0; features.len()],
+            maximum: vec![1.0; features.len()],
+        },
+        c: 1.0,
+        gamma: 1.0,
+        intercept: 0.0,
+        weights: numbers(100),
+        support_vectors: (0..100).map(|_| numbers(features.len())).collect(),
+    };
+    criterion.bench_function("model_score", |bencher| {
+        bencher.iter(|| classifier.score(black_box(&features)));
+    });
+}
+
 fn payload(criterion: &mut Criterion<CpuTime>) {
     let settings = Config::default().input;
     let message = br#"{"t":1767225600123,"rr":[812,797],"stream":"boot-1","seq":41}"#;
@@ -113,6 +134,7 @@ fn payload(criterion: &mut Criterion<CpuTime>) {
 criterion_group! {
     name = benches;
     config = support::criterion();
-    targets = sliding, stage_powers, whole_day, wavelet_transform, cleaning, fractions, payload
+    targets = sliding, stage_powers, whole_day, wavelet_transform, cleaning, fractions,
+        model_score, payload
 }
 criterion_main!(benches);

@@ -20,7 +20,7 @@ use hearts::{Hearts, Intervals};
 #[global_allocator]
 static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
-const AGES_MINUTES: [i64; 4] = [45, 120, 24 * 60, 48 * 60];
+const AGES_MINUTES: [i64; 5] = [45, 120, 24 * 60, 48 * 60, 120 * 60];
 
 struct Weighing {
     heap_kib: f64,
