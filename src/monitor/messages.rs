@@ -38,6 +38,9 @@ pub struct Alert {
     pub seq: u32,
     pub ward: String,
     pub subject: String,
+    /// The stay that the alert is about, if the gateway names stays.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub admission: Option<String>,
     pub rule: String,
     pub kind: AlertKind,
     pub priority: Priority,

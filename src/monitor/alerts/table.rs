@@ -266,6 +266,7 @@ fn new_alert(seen: &Observation, episode: u32, summary: String, cx: &AlertContex
         seq: 0,
         ward: id.ward.clone(),
         subject: id.subject.clone(),
+        admission: None,
         rule: seen.rule.to_owned(),
         kind: seen.kind,
         priority: seen.priority,
