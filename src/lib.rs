@@ -28,6 +28,7 @@ pub mod mqtt;
 mod packed;
 #[doc(hidden)]
 pub mod report;
+mod service;
 mod stored;
 #[doc(hidden)]
 pub mod study;

@@ -7,6 +7,16 @@ use std::ops::RangeInclusive;
 pub struct Problems(Vec<String>);
 
 impl Problems {
+    /// What was loaded for `setting`, or else `None` and a problem.
+    pub(crate) fn note<T>(
+        &mut self,
+        setting: &str,
+        loaded: Option<anyhow::Result<T>>,
+    ) -> Option<T> {
+        let complain = |error| self.add(setting, format_args!("{error:#}"));
+        loaded?.map_err(complain).ok()
+    }
+
     pub fn add(&mut self, setting: &str, problem: impl fmt::Display) {
         self.0.push(format!("{setting}: {problem}"));
     }

@@ -1,21 +1,17 @@
 //! The engine behind MQTT and HTTP, with its state on disk.
 
 mod access;
-mod clock;
 pub mod cluster;
 mod cluster_status;
 mod embedded;
 mod exporter;
 mod external;
 mod http;
-mod logging;
 pub(crate) mod pipeline;
-mod port;
 mod service;
 mod shared;
 mod stats;
 pub mod store;
-mod task;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -25,21 +21,22 @@ use std::time::Duration;
 use anyhow::Result;
 use tokio::sync::watch;
 
-pub use clock::now_unix_ms;
+pub use crate::service::clock::now_unix_ms;
+pub use crate::service::logging::start_logging;
 pub use embedded::{EVERY_WARD, Role, User, Users};
 pub(crate) use external::client_id;
-pub use logging::start_logging;
 pub use service::run_as_service;
 pub use shared::Shared;
 
 use crate::config::{Config, Problems};
 use crate::mqtt::Endpoint;
+use crate::service::port::Port;
+use crate::service::systemd;
+use crate::service::task::Task;
 use access::{Access, BrokerAccess};
 use cluster::Cluster;
 use external::Route;
 use pipeline::Pipeline;
-use port::Port;
-use task::Task;
 
 /// A running daemon. It needs a multi-threaded tokio runtime, and must be ended with
 /// [`Self::stop`].
@@ -83,11 +80,11 @@ impl Daemon {
                 (Broker::Embedded(port), users)
             }
         };
-        let http_port = Port::bind(config.http.listen, access.http_tls, "--http")?;
+        let http_port = Port::bind(config.http.listen, access.http.tls, "--http")?;
         let http_address = http_port.address();
-        let http_has_tls = http_port.has_tls();
+        let http_announcement = http_port.announcement("http");
         let shared = Arc::new(Shared::new(config));
-        let http = http::serve(&shared, http_port, access.http_token);
+        let http = http::serve(&shared, http_port, access.http.token);
         let users = watch::Sender::new(users);
         let (mode, broker_address) = match (broker, access.nats) {
             (Broker::External(endpoint), Some(nats)) => (
@@ -96,7 +93,7 @@ impl Daemon {
             ),
             (broker, _) => start_alone(&shared, broker, &users).await?,
         };
-        log_port("http", http_address, http_has_tls);
+        http_announcement();
         shared.set_started(true);
         Ok(Self {
             shared,
@@ -174,7 +171,7 @@ async fn start_alone(
     let (link, status_topic, broker_address) = match broker {
         Broker::Embedded(port) => {
             let address = port.address();
-            log_port("mqtt", address, port.has_tls());
+            port.announcement("mqtt")();
             let link = embedded::link(shared, &pipeline, port, users.subscribe()).await;
             (Ok(link), None, Some(address))
         }
@@ -219,17 +216,5 @@ async fn recover(shared: &Arc<Shared>) -> Result<Pipeline> {
 
 /// The setting, or else systemd's `StateDirectory=`, or else `./hrvd-state`.
 pub fn state_directory(config: &Config) -> PathBuf {
-    let from_systemd = || std::env::split_paths(&std::env::var_os("STATE_DIRECTORY")?).next();
-    let chosen = config.daemon.state_dir.clone().or_else(from_systemd);
-    chosen.unwrap_or_else(|| "hrvd-state".into())
-}
-
-fn log_port(scheme: &str, address: SocketAddr, has_tls: bool) {
-    let secure = if has_tls { "s" } else { "" };
-    tracing::info!("listening on {scheme}{secure}://{address}");
-    if !has_tls && !access::is_loopback(address) {
-        tracing::warn!(
-            "{address} has no TLS: patient data and passwords cross the network in clear"
-        );
-    }
+    systemd::state_directory(config.daemon.state_dir.as_ref(), "hrvd-state")
 }

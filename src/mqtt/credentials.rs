@@ -8,6 +8,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 
 /// A relative path names a systemd credential, if there is one of that name.
@@ -75,24 +76,27 @@ pub(crate) fn explain_version_1(
     )
 }
 
+fn authorities(ca_file: Option<&Path>) -> Result<RootCertStore> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(match ca_file {
+        Some(path) => certificates(path)?,
+        None => rustls_native_certs::load_native_certs().certs,
+    });
+    ensure!(
+        !roots.is_empty(),
+        "no usable certificate authority was found; check ca_file"
+    );
+    Ok(roots)
+}
+
 /// Trusts `ca_file` alone, or else the system's authorities. `identity` is a certificate and key.
 pub fn client_tls(
     ca_file: Option<&Path>,
     identity: Option<(&Path, &Path)>,
 ) -> Result<ClientConfig> {
-    let authorities = match ca_file {
-        Some(path) => certificates(path)?,
-        None => rustls_native_certs::load_native_certs().certs,
-    };
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(authorities);
-    ensure!(
-        !roots.is_empty(),
-        "no usable certificate authority was found; check ca_file"
-    );
     let builder = ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()?
-        .with_root_certificates(roots);
+        .with_root_certificates(authorities(ca_file)?);
     let Some((cert_file, key_file)) = identity else {
         return Ok(builder.with_no_client_auth());
     };
@@ -101,10 +105,21 @@ pub fn client_tls(
         .map_err(|error| unusable_pair(error, cert_file, key_file))
 }
 
-pub fn server_tls(cert_file: &Path, key_file: &Path) -> Result<ServerConfig> {
+pub(crate) fn server_tls(
+    cert_file: &Path,
+    key_file: &Path,
+    client_ca_file: Option<&Path>,
+) -> Result<ServerConfig> {
+    let verifier = match client_ca_file {
+        Some(_) => {
+            let roots = authorities(client_ca_file)?.into();
+            WebPkiClientVerifier::builder_with_provider(roots, provider()).build()?
+        }
+        None => WebPkiClientVerifier::no_client_auth(),
+    };
     ServerConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
+        .with_client_cert_verifier(verifier)
         .with_single_cert(certificates(cert_file)?, private_key(key_file)?)
         .map_err(|error| unusable_pair(error, cert_file, key_file))
 }

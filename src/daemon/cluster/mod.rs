@@ -28,8 +28,8 @@ pub use login::NatsAccess;
 pub use migrate::{import, prepare, retire};
 
 use super::shared::Shared;
-use super::task::Task;
 use crate::mqtt::Endpoint;
+use crate::service::task::Task;
 use reconciler::Reconciler;
 use ward::Resources;
 

@@ -15,7 +15,7 @@ use super::{plan, unlisted_wards};
 use crate::daemon::cluster_status::LeaseView;
 use crate::daemon::external;
 use crate::daemon::store::WriteError::{Fatal, Unavailable};
-use crate::daemon::task::Task;
+use crate::service::task::Task;
 
 /// The time between rounds while wards are changing hands.
 const HANDOVER_PERIOD: Duration = Duration::from_millis(200);

@@ -11,9 +11,9 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::ward::Resources;
 use crate::daemon::external;
-use crate::daemon::task::Task;
 use crate::monitor::SubjectId;
 use crate::mqtt::{Connection, Event, Inbound, Session, Subscription};
+use crate::service::task::Task;
 
 const PERIOD: Duration = Duration::from_secs(10);
 const SAMPLE_MESSAGES: usize = 1000;

@@ -13,13 +13,13 @@ use super::log::Log;
 use super::nats::{Nats, Outcome, token};
 use super::state::WardState;
 use crate::config::Config;
-use crate::daemon::clock::now_unix_ms;
 use crate::daemon::cluster_status::ClusterStatus;
 use crate::daemon::external::{self, OwnershipCheck, Route};
 use crate::daemon::pipeline::PipelineState;
 use crate::daemon::shared::Shared;
 use crate::daemon::store::{Store, WriteError};
 use crate::mqtt::Endpoint;
+use crate::service::clock::now_unix_ms;
 
 const OPEN_RETRY: Duration = Duration::from_millis(500);
 

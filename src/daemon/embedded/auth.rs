@@ -19,7 +19,7 @@ use super::connection::{CONNECTION, Connection};
 use super::output::Output;
 use super::users::{User, Users};
 use crate::daemon::pipeline::Environment;
-use crate::daemon::port::shortened;
+use crate::service::refusal_log::shortened;
 
 /// A password check takes 19 MB and a core for tens of milliseconds. One at a time bounds both,
 /// and the rate of guessing, without a lockout that a stranger could turn against a gateway.

@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 use tokio::io::AsyncReadExt;
 
 use super::transport::fixed_header;
-use crate::daemon::port::Stream;
+use crate::service::port::Stream;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const CONNECT_FIRST_BYTE: u8 = 0x10;

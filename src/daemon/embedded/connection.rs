@@ -17,7 +17,7 @@ use super::catch_up::Subscribing;
 use super::connect::Connect;
 use super::repeats::Qos2Ids;
 use super::users::User;
-use crate::daemon::port::Stream;
+use crate::service::port::Stream;
 
 /// The broker's own limit for a client that has turned keep-alive off.
 const SILENCE_WITHOUT_KEEP_ALIVE: Duration = Duration::from_secs(300);

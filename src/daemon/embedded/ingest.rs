@@ -15,9 +15,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::connection::Connection;
 use super::repeats::{Stored, Unacknowledged};
-use crate::daemon::clock::now_unix_ms;
 use crate::daemon::pipeline::{Arrival, Entry, Ingest, Parsed, PipelineState};
 use crate::monitor::Input;
+use crate::service::clock::now_unix_ms;
 
 /// A message of more beats than this is part of a backlog.
 const LIVE_WEIGHT: usize = 20;

@@ -31,10 +31,11 @@ use tokio_util::sync::CancellationToken;
 pub use users::{EVERY_WARD, Role, User, Users};
 
 use super::pipeline::{Link, Pipeline, PipelineState, supervise};
-use super::port::{Port, RefusalLog, descriptor_limit};
 use super::shared::Shared;
-use super::task::Task;
 use crate::config::Config;
+use crate::service::port::{Port, descriptor_limit};
+use crate::service::refusal_log::RefusalLog;
+use crate::service::task::Task;
 use auth::AccessControl;
 use hooks::Hooks;
 use ingest::Intake;

@@ -16,8 +16,8 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use crate::daemon::clock::now_unix_ms;
 use crate::daemon::pipeline::{Outbound, OutputHandle, Subjects};
+use crate::service::clock::now_unix_ms;
 
 /// Both how long a message stays, and how long after a start subscribers are caught up.
 const KEEP_FOR: Duration = Duration::from_secs(300);

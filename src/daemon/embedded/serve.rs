@@ -12,9 +12,9 @@ use super::connect::Connect;
 use super::connection::{CONNECTION, Connection};
 use super::transport::Transport;
 use super::{Broker, connect};
-use crate::daemon::clock::now_unix_ms;
-use crate::daemon::port::Stream;
 use crate::formats::{Reason, Refusal};
+use crate::service::clock::now_unix_ms;
+use crate::service::port::Stream;
 
 impl Broker {
     pub(super) async fn serve(self: Arc<Self>, mut stream: Stream, peer: SocketAddr) {

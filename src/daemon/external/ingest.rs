@@ -10,9 +10,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::connector::Connector;
 use super::ingest_session::IngestSession;
-use crate::daemon::clock::now_unix_ms;
 use crate::daemon::pipeline::{Ingest, IngestBatcher};
 use crate::mqtt::{Connection, Event, SUBACK_TIMEOUT};
+use crate::service::clock::now_unix_ms;
 
 /// A commit costs as much CPU as many messages, so a batch stays open while more keep coming.
 /// It closes at the first quiet step, so a broker with a small window is held up very little.

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use super::retained::RetainedCopies;
-use crate::daemon::clock::now_unix_ms;
 use crate::daemon::pipeline::{Environment, Ingest};
 use crate::mqtt::{Inbound, Message, Subscription, Terms};
+use crate::service::clock::now_unix_ms;
 
 /// Bounds the memory of what has been said, and the log.
 const MOST_WARNINGS: usize = 100;

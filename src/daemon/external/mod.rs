@@ -22,8 +22,8 @@ pub use ownership::{OwnershipCheck, SessionOwnership};
 pub use status_topic::publish_status;
 
 use super::pipeline::{Link, Pipeline, supervise};
-use super::task::Task;
 use crate::mqtt::{Endpoint, Session};
+use crate::service::task::Task;
 use connector::Connector;
 
 /// Where a pipeline's messages come from and go to.

@@ -8,9 +8,9 @@ use tokio::time::{sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::connector::Connector;
-use crate::daemon::clock::Now;
 use crate::daemon::pipeline::{Outbound, OutputHandle, Publisher, SendBuffer};
 use crate::mqtt::{Connection, Event, Terms};
+use crate::service::clock::Now;
 
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(3);
 

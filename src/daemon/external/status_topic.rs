@@ -9,8 +9,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::connector::{Connector, client_id};
 use crate::daemon::shared::Shared;
-use crate::daemon::task::Task;
 use crate::mqtt::{Connection, Endpoint, Event, Session, Will};
+use crate::service::task::Task;
 
 const ANNOUNCE_AGAIN_AFTER: Duration = Duration::from_secs(30);
 

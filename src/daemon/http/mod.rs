@@ -1,65 +1,41 @@
 //! The HTTP server. It only reads: commands come over MQTT.
 
 mod alerts;
-mod guard;
 mod pages;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
-use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::exporter;
 use super::pipeline::Stopped;
-use super::port::{Port, Stream};
 use super::shared::Shared;
-use super::task::Task;
-use guard::Guard;
-
-const MOST_CONNECTIONS: usize = 512;
-const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
+use crate::service::http::{self, Guard};
+use crate::service::port::Port;
+use crate::service::task::Task;
 
 pub(super) fn serve(shared: &Arc<Shared>, port: Port, token: Option<String>) -> Task {
-    let guard = Arc::new(Guard {
-        shared: Arc::clone(shared),
+    let guard = Guard {
         token,
-    });
-    let router = Router::new()
+        hosts: shared.config.http.hosts.clone(),
+        denied_requests: shared.stats.denied_requests.clone(),
+    };
+    let guarded = Router::new()
         .route("/metrics", get(metrics))
         .route("/api/subjects", get(subjects))
         .route("/api/alerts", get(alerts::list))
         .route("/api/cluster", get(cluster))
-        .merge(pages::routes())
-        .layer(axum::middleware::from_fn_with_state(guard, guard::admit))
-        // Routes above the guard are behind it. These two are for probes, and tell nothing of anyone.
+        .merge(pages::routes());
+    let router = (guard.protect(guarded))
+        // These two are for probes, and tell nothing of anyone.
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(readiness))
         .with_state(Arc::clone(shared));
-    let serve_one = move |stream, _| {
-        let router = router.clone();
-        async move {
-            match stream {
-                Stream::Plain(tcp) => serve_connection(tcp, router).await,
-                Stream::Tls(tls) => serve_connection(tls, router).await,
-            }
-        }
-    };
-    Task::spawn(|stop| port.serve(MOST_CONNECTIONS, stop, serve_one))
-}
-
-async fn serve_connection(stream: impl AsyncRead + AsyncWrite + Unpin, router: Router) {
-    let _ = hyper::server::conn::http1::Builder::new()
-        .timer(TokioTimer::new())
-        .header_read_timeout(HEADER_TIMEOUT)
-        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router))
-        .await;
+    http::serve(port, router)
 }
 
 impl IntoResponse for Stopped {

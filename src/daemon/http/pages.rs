@@ -10,11 +10,11 @@ use axum::routing::get;
 use serde::Deserialize;
 use tokio::sync::Semaphore;
 
-use crate::daemon::clock::now_unix_ms;
 use crate::daemon::pipeline::Stopped;
 use crate::daemon::shared::Shared;
 use crate::monitor::{SubjectId, TriageRank};
 use crate::report::live::{self, Filter, PageRequest, SubjectCard, WardPage, Zone};
+use crate::service::clock::now_unix_ms;
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src data:; \
                       connect-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";

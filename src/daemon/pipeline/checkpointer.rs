@@ -14,9 +14,9 @@ use super::load::LoadGuard;
 use super::outbound::Outbound;
 use super::state::{AfterWrite, PipelineState, STORE_RETRY};
 use super::step::{Inbox, Step};
-use crate::daemon::clock::Now;
 use crate::daemon::store::{Changes, OutboxId, OutboxRow, Position, Snapshot, WriteError};
 use crate::monitor::SubjectId;
+use crate::service::clock::Now;
 
 pub enum ToCheckpointer {
     Save {

@@ -12,9 +12,9 @@ use super::load::LoadGuard;
 use super::state::{AfterWrite, PipelineState, STORE_RETRY};
 use super::step::{Inbox, Step};
 use super::worker::{Origin, Workers};
-use crate::daemon::clock::Now;
 use crate::daemon::store::{Position, WriteError};
 use crate::monitor::Input;
+use crate::service::clock::Now;
 
 const IDLE_WAKE: Duration = Duration::from_millis(250);
 /// If the daemon does not listen for longer, that could be mistaken for a sensor's silence.

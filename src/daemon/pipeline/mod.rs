@@ -51,9 +51,9 @@ pub use state::{Environment, Health, PipelineState};
 pub use subjects::{Stopped, Subjects};
 pub use threads::supervise;
 
-use super::clock::{Now, now_unix_ms};
 use super::store::{Journal, Store};
-use super::task::Task;
+use crate::service::clock::{Now, now_unix_ms};
+use crate::service::task::Task;
 use checkpointer::ToCheckpointer;
 use ingest::ToJournal;
 use threads::Thread;

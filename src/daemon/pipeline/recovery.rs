@@ -14,8 +14,8 @@ use super::output_handle::OutputHandle;
 use super::state::{Environment, PipelineState};
 use super::step::Inbox;
 use super::worker::{DurableSubject, Origin, Worker, Workers};
-use crate::daemon::clock::Now;
 use crate::daemon::store::{Journal, Position, StateStore};
+use crate::service::clock::Now;
 
 const READ_AHEAD_WEIGHT: usize = 50_000;
 

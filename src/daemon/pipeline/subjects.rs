@@ -7,9 +7,9 @@ use tokio::sync::oneshot;
 
 use super::state::{Health, PipelineState};
 use super::worker::{Scope, Visitor, Workers};
-use crate::daemon::clock::now_unix_ms;
 use crate::ecg::live::{RecentEcg, SampleStream};
 use crate::monitor::{Engine, Subject, SubjectId};
+use crate::service::clock::now_unix_ms;
 
 /// The subjects of every running pipeline.
 ///

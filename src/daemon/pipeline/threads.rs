@@ -16,8 +16,8 @@ use super::journal_writer::{JournalWrite, JournalWriter};
 use super::state::PipelineState;
 use super::step::Step;
 use super::worker::{BacklogTask, Worker, Workers};
-use crate::daemon::clock::{Now, now_unix_ms};
 use crate::daemon::store::{Journal, StateStore};
+use crate::service::clock::{Now, now_unix_ms};
 
 /// With a broker slower than this for each flush, the queue fills and metrics are thinned.
 const LONGEST_BACKLOG_WAIT: Duration = Duration::from_millis(100);

@@ -3,8 +3,6 @@
 //! A store has two halves, each driven by a thread of its own, so that writing snapshots never
 //! holds up acknowledgements. Every call blocks, and returns only once its change is durable.
 
-mod database;
-mod fault;
 mod sqlite;
 
 use anyhow::Result;

@@ -3,20 +3,18 @@
 //! SQLite has one writer for each file, hence two files. It does not notice damage inside a
 //! value, hence the checksums.
 
-use std::fs::{DirBuilder, File, TryLockError};
-use std::os::unix::fs::DirBuilderExt;
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use rusqlite::{ErrorCode, Row, params};
 
-use super::database::{self, Database};
-use super::fault::{damaged, explain};
 use super::{
     Changes, Journal, OutboxId, OutboxRow, Position, Snapshot, StateStore, Store, WriteError,
 };
 use crate::monitor::SubjectId;
+use crate::service::sqlite::{self as database, Database, damaged, explain, lock_directory};
 
 const JOURNAL_FILE: &str = "journal.db";
 const JOURNAL_SCHEMA: &str = "
@@ -44,7 +42,7 @@ pub fn exists_in(directory: &Path) -> bool {
 
 /// Opens the store, or creates it. One that is newer, damaged or in use is refused unchanged.
 pub fn open_directory(directory: &Path) -> Result<Store> {
-    let lock = Arc::new(lock(directory)?);
+    let lock = Arc::new(lock_directory(directory)?);
     let journal_path = directory.join(JOURNAL_FILE);
     let state_path = directory.join(STATE_FILE);
     let create_state = || Database::create(&state_path, 16_384, STATE_SCHEMA);
@@ -81,25 +79,6 @@ pub fn open_directory(directory: &Path) -> Result<Store> {
         journal,
         archive: state,
     })
-}
-
-/// The lock is on the directory itself, and ends with the process however that ends.
-fn lock(directory: &Path) -> Result<File> {
-    let cannot_use = || format!("cannot use the state directory {}", directory.display());
-    let created = DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(directory);
-    let handle = (created.and_then(|()| File::open(directory))).with_context(cannot_use)?;
-    match handle.try_lock() {
-        Ok(()) => Ok(handle),
-        Err(TryLockError::WouldBlock) => bail!(
-            "the state directory {} is in use by another hrvd; stop it, or choose another with \
-             --state-dir",
-            directory.display()
-        ),
-        Err(TryLockError::Error(error)) => Err(error).with_context(cannot_use),
-    }
 }
 
 fn was_never_written(journal: &Database) -> Result<bool> {

@@ -16,7 +16,7 @@ use anyhow::Result;
 
 use super::outbound::{Outbound, OutboundKind};
 use super::output_handle::OutputHandle;
-use crate::daemon::clock::Now;
+use crate::service::clock::Now;
 use hang_ups::HangUps;
 use held::HeldMessages;
 use recent::RecentlyConfirmed;

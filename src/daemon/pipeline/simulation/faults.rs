@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use crate::daemon::clock::Now;
+use crate::service::clock::Now;
 
 pub const START_UNIX_MS: i64 = 1_767_225_600_000;
 

@@ -5,6 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use prometheus::IntCounter;
 
 pub(super) const LOG_PERIOD: Duration = Duration::from_secs(10);
 const MOST_LINES_IN_PERIOD: usize = 20;
@@ -12,7 +13,10 @@ const MOST_LOGGED_CHARACTERS: usize = 300;
 
 /// Logs why connections are refused. A client that keeps trying does not hide another.
 #[derive(Default)]
-pub struct RefusalLog(Mutex<LogPeriod>);
+pub struct RefusalLog {
+    period: Mutex<LogPeriod>,
+    counter: Option<IntCounter>,
+}
 
 #[derive(Default)]
 struct LogPeriod {
@@ -22,8 +26,16 @@ struct LogPeriod {
 }
 
 impl RefusalLog {
+    pub fn counting_in(counter: IntCounter) -> Self {
+        Self {
+            counter: Some(counter),
+            ..Self::default()
+        }
+    }
+
     pub fn note(&self, peer: SocketAddr, client_id: Option<&str>, cause: &str) {
-        let mut period = self.0.lock();
+        self.counter.iter().for_each(IntCounter::inc);
+        let mut period = self.period.lock();
         if period.began.is_none_or(|at| at.elapsed() >= LOG_PERIOD) {
             period.began = Some(Instant::now());
             period.logged.clear();

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use rusqlite::ErrorCode;
 
-pub(super) fn damaged(path: &Path) -> String {
+pub fn damaged(path: &Path) -> String {
     format!(
         "{} is damaged, and was left untouched; restore the state directory from a backup, or \
          move it aside to start afresh",
@@ -13,7 +13,7 @@ pub(super) fn damaged(path: &Path) -> String {
 }
 
 /// For an error in opening or reading the database at `path`.
-pub(super) fn explain(path: &Path, error: impl Into<anyhow::Error>) -> anyhow::Error {
+pub fn explain(path: &Path, error: impl Into<anyhow::Error>) -> anyhow::Error {
     let error = error.into();
     let code = (error.downcast_ref()).and_then(rusqlite::Error::sqlite_error_code);
     let message = match code.and_then(obstacle) {

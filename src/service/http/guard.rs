@@ -3,15 +3,15 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use base64::prelude::{BASE64_STANDARD, Engine};
+use prometheus::IntCounter;
 use subtle::ConstantTimeEq;
-
-use crate::daemon::shared::Shared;
 
 /// A handler may set its own instead.
 const HEADERS: [(&str, &str); 5] = [
@@ -26,19 +26,16 @@ const HEADERS: [(&str, &str); 5] = [
     ("cache-control", "no-store"),
 ];
 
-pub(super) struct Guard {
-    pub shared: Arc<Shared>,
+pub struct Guard {
     pub token: Option<String>,
+    pub hosts: Vec<String>,
+    pub denied_requests: IntCounter,
 }
 
-pub(super) async fn admit(
-    State(guard): State<Arc<Guard>>,
-    request: Request,
-    next: Next,
-) -> Response {
+async fn admit(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
     let mut response = match guard.objection(request.headers()) {
         Some(refusal) => {
-            guard.shared.stats.denied_requests.inc();
+            guard.denied_requests.inc();
             refusal
         }
         None => next.run(request).await,
@@ -50,6 +47,11 @@ pub(super) async fn admit(
 }
 
 impl Guard {
+    /// Guards the routes that `router` has so far.
+    pub fn protect<S: Clone + Send + Sync + 'static>(self, router: Router<S>) -> Router<S> {
+        router.layer(axum::middleware::from_fn_with_state(Arc::new(self), admit))
+    }
+
     fn objection(&self, headers: &HeaderMap) -> Option<Response> {
         if is_from_another_site(headers) {
             let reason = "requests from other sites are refused\n";
@@ -74,7 +76,7 @@ impl Guard {
         };
         Authority::try_from(host.as_bytes()).is_ok_and(|authority| {
             let name = authority.host().trim_matches(['[', ']']);
-            let listed = self.shared.config.http.hosts.iter().map(String::as_str);
+            let listed = self.hosts.iter().map(String::as_str);
             name.parse::<IpAddr>().is_ok()
                 || (listed.chain(["localhost"])).any(|ours| ours.eq_ignore_ascii_case(name))
         })

@@ -1,15 +1,15 @@
-//! A listening socket, with or without TLS, for the embedded broker and for HTTP.
-
-mod refusal_log;
+//! A listening socket, with or without TLS, and who may be let in.
 
 use std::io::ErrorKind;
 use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use futures_util::FutureExt;
+use ipnet::IpNet;
 use tokio::io::{AsyncRead, AsyncWrite, Interest};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::JoinSet;
@@ -17,8 +17,9 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 use tokio_util::sync::CancellationToken;
 
-use refusal_log::LOG_PERIOD;
-pub use refusal_log::{RefusalLog, shortened};
+use super::refusal_log::{LOG_PERIOD, RefusalLog};
+use crate::config::Problems;
+use crate::mqtt::credentials;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const ACCEPT_RETRY: Duration = Duration::from_millis(500);
@@ -64,6 +65,9 @@ pub struct Port {
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
     address: SocketAddr,
+    /// If there are none, every peer is allowed.
+    allowed_peers: Vec<IpNet>,
+    refusals: Arc<RefusalLog>,
 }
 
 impl Port {
@@ -81,15 +85,41 @@ impl Port {
             listener,
             tls,
             address,
+            allowed_peers: Vec::new(),
+            refusals: Arc::default(),
         })
+    }
+
+    /// Hangs up on other peers, before any byte of theirs is read.
+    pub fn only_for(self, allowed_peers: Vec<IpNet>, refusals: RefusalLog) -> Self {
+        Self {
+            allowed_peers,
+            refusals: Arc::new(refusals),
+            ..self
+        }
     }
 
     pub fn address(&self) -> SocketAddr {
         self.address
     }
 
-    pub fn has_tls(&self) -> bool {
-        self.tls.is_some()
+    /// When called, logs the port's URL, and warns if what it carries can be overheard.
+    pub fn announcement(&self, scheme: &'static str) -> impl FnOnce() + use<> {
+        let (address, has_tls) = (self.address, self.tls.is_some());
+        move || {
+            let secure = if has_tls { "s" } else { "" };
+            tracing::info!("listening on {scheme}{secure}://{address}");
+            if !has_tls && !is_loopback(address) {
+                tracing::warn!(
+                    "{address} has no TLS: patient data and passwords cross the network in clear"
+                );
+            }
+        }
+    }
+
+    fn allows(&self, peer: SocketAddr) -> bool {
+        let is_within = |network: &IpNet| network.contains(&peer.ip().to_canonical());
+        self.allowed_peers.is_empty() || self.allowed_peers.iter().any(is_within)
     }
 
     /// Serves up to `most` connections at a time. On `stop` it drops them all.
@@ -100,7 +130,6 @@ impl Port {
     {
         let serve_one = Arc::new(serve_one);
         let mut connections = JoinSet::new();
-        let refusals = Arc::new(RefusalLog::default());
         let mut was_full_at: Option<Instant> = None;
         loop {
             if connections.len() >= most && was_full_at.is_none_or(|at| at.elapsed() > LOG_PERIOD) {
@@ -122,8 +151,12 @@ impl Port {
                 tokio::time::sleep(ACCEPT_RETRY).await;
                 continue;
             };
+            if !self.allows(peer) {
+                (self.refusals).note(peer, None, "it is not among the allowed peers");
+                continue;
+            }
             let (tls, serve_one) = (self.tls.clone(), Arc::clone(&serve_one));
-            let refusals = Arc::clone(&refusals);
+            let refusals = Arc::clone(&self.refusals);
             connections.spawn(async move {
                 match handshake(tcp, tls).await {
                     Ok(stream) => serve_one(stream, peer).await,
@@ -134,6 +167,34 @@ impl Port {
             });
         }
     }
+}
+
+pub fn is_loopback(address: SocketAddr) -> bool {
+    address.ip().to_canonical().is_loopback()
+}
+
+pub fn require_loopback(table: &str, address: SocketAddr, remedy: &str, problems: &mut Problems) {
+    problems.require(
+        is_loopback(address),
+        &format!("{table}.listen"),
+        format_args!(
+            "{address} is beyond loopback and has no authentication; set {table}.{remedy}, or \
+             {table}.allow_unauthenticated_network = true to let everyone in"
+        ),
+    );
+}
+
+/// With `client_ca_file`, each client must show a certificate from one of those authorities.
+pub fn server_tls(
+    table: &str,
+    cert_file: &Option<PathBuf>,
+    key_file: &Option<PathBuf>,
+    client_ca_file: Option<&Path>,
+    problems: &mut Problems,
+) -> Option<TlsAcceptor> {
+    let (cert_file, key_file) = (cert_file.as_ref()?, key_file.as_ref()?);
+    let tls = credentials::server_tls(cert_file, key_file, client_ca_file);
+    (problems.note(table, Some(tls))).map(|tls| Arc::new(tls).into())
 }
 
 fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {

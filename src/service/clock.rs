@@ -1,4 +1,4 @@
-//! The daemon's clocks.
+//! The wall clock and the monotonic one.
 
 use std::time::{Instant, SystemTime};
 

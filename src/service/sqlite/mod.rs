@@ -1,24 +1,45 @@
 //! Opens one SQLite file: private, of a known version, and unchanged until it has proved sound.
 
-use std::fs::{OpenOptions, Permissions};
+mod fault;
+
+use std::fs::{DirBuilder, File, OpenOptions, Permissions, TryLockError};
 use std::io::ErrorKind;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use rusqlite::Connection;
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 
-use super::fault::{damaged, explain};
 use crate::stored::SQLITE_VERSION;
+pub use fault::{damaged, explain};
 
 /// "hrvd" in ASCII.
 const APPLICATION_ID: i32 = 0x6872_7664;
 const PRIVATE: u32 = 0o600;
 
-pub(super) struct Database {
+pub struct Database {
     pub connection: Connection,
     pub path: PathBuf,
+}
+
+/// Creates the directory if need be. The lock ends with the process, however that ends.
+pub fn lock_directory(directory: &Path) -> Result<File> {
+    let cannot_use = || format!("cannot use the state directory {}", directory.display());
+    let created = DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(directory);
+    let handle = (created.and_then(|()| File::open(directory))).with_context(cannot_use)?;
+    match handle.try_lock() {
+        Ok(()) => Ok(handle),
+        Err(TryLockError::WouldBlock) => bail!(
+            "the state directory {} is in use by another hrvd; stop it, or choose another with \
+             --state-dir",
+            directory.display()
+        ),
+        Err(TryLockError::Error(error)) => Err(error).with_context(cannot_use),
+    }
 }
 
 fn log_of(path: &Path) -> PathBuf {
@@ -111,6 +132,6 @@ impl Database {
 }
 
 /// The file and its write-ahead log.
-pub(super) fn size_bytes(path: &Path) -> u64 {
+pub fn size_bytes(path: &Path) -> u64 {
     length_bytes(path).unwrap_or(0) + length_bytes(&log_of(path)).unwrap_or(0)
 }
