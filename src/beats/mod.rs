@@ -14,5 +14,7 @@ pub use beat::Marks;
 pub use beat::{Beat, Flag, Interval, Label};
 pub use clean::Cleaner;
 pub use repair::{Repair, TrainStep, Trust};
-pub(crate) use timeline::{Clock, Header, Join, Message, Placement, believable_stamp};
+pub(crate) use timeline::{
+    Clock, FUTURE_MS, Header, Join, Message, Placement, believable_stamp, is_believable,
+};
 pub use timeline::{Disorder, Placed, Timeline};

@@ -120,5 +120,5 @@ fn read_command(words: &[String]) -> Result<Command> {
         ["discharge"] => Action::Discharge,
         _ => bail!("{line:?} is not a command, or lacks a word\n\n{COMMANDS}"),
     };
-    Ok(Command { id: None, action })
+    Ok(action.into())
 }

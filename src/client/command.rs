@@ -78,5 +78,5 @@ pub fn stage_marks(stages: &[StageSpan], first_beat_unix_ms: i64) -> Vec<Command
         let end = open_end.map(|to_s| Action::EndStage { t: at(to_s) });
         std::iter::once(Action::Stage { name, t }).chain(end)
     });
-    actions.map(|action| Command { id: None, action }).collect()
+    actions.map(Command::from).collect()
 }

@@ -46,19 +46,28 @@ pub struct JsonMapping {
     pub stream_key: String,
     pub seq_key: String,
     pub labels_key: String,
+    pub admission_key: String,
     pub rr_unit: IntervalUnit,
     pub t_unit: StampUnit,
 }
 
 impl Default for JsonMapping {
     fn default() -> Self {
-        let [rr_key, t_key, stream_key, seq_key, labels_key] = Self::OWN_KEYS.map(String::from);
+        let [
+            rr_key,
+            t_key,
+            stream_key,
+            seq_key,
+            labels_key,
+            admission_key,
+        ] = Self::OWN_KEYS.map(String::from);
         Self {
             rr_key,
             t_key,
             stream_key,
             seq_key,
             labels_key,
+            admission_key,
             rr_unit: IntervalUnit::Ms,
             t_unit: StampUnit::Ms,
         }
@@ -67,15 +76,16 @@ impl Default for JsonMapping {
 
 impl JsonMapping {
     /// The keys of hrvd's own message, in the order of [`Self::keys`].
-    pub const OWN_KEYS: [&str; 5] = ["rr", "t", "stream", "seq", "labels"];
+    pub const OWN_KEYS: [&str; 6] = ["rr", "t", "stream", "seq", "labels", "admission"];
 
-    pub fn keys(&self) -> [&str; 5] {
+    pub fn keys(&self) -> [&str; 6] {
         [
             &self.rr_key,
             &self.t_key,
             &self.stream_key,
             &self.seq_key,
             &self.labels_key,
+            &self.admission_key,
         ]
     }
 }
@@ -90,6 +100,7 @@ pub struct EcgMapping {
     pub t_key: String,
     pub stream_key: String,
     pub seq_key: String,
+    pub admission_key: String,
     /// Of a message that states none.
     pub unit: VoltageUnit,
     pub t_unit: StampUnit,
@@ -97,8 +108,15 @@ pub struct EcgMapping {
 
 impl Default for EcgMapping {
     fn default() -> Self {
-        let [samples_key, rate_key, unit_key, t_key, stream_key, seq_key] =
-            Self::OWN_KEYS.map(String::from);
+        let [
+            samples_key,
+            rate_key,
+            unit_key,
+            t_key,
+            stream_key,
+            seq_key,
+            admission_key,
+        ] = Self::OWN_KEYS.map(String::from);
         Self {
             samples_key,
             rate_key,
@@ -106,6 +124,7 @@ impl Default for EcgMapping {
             t_key,
             stream_key,
             seq_key,
+            admission_key,
             unit: VoltageUnit::Microvolt,
             t_unit: StampUnit::Ms,
         }
@@ -114,9 +133,9 @@ impl Default for EcgMapping {
 
 impl EcgMapping {
     /// The keys of hrvd's own message, in the order of [`Self::keys`].
-    pub const OWN_KEYS: [&str; 6] = ["samples", "rate", "unit", "t", "stream", "seq"];
+    pub const OWN_KEYS: [&str; 7] = ["samples", "rate", "unit", "t", "stream", "seq", "admission"];
 
-    pub fn keys(&self) -> [&str; 6] {
+    pub fn keys(&self) -> [&str; 7] {
         [
             &self.samples_key,
             &self.rate_key,
@@ -124,6 +143,7 @@ impl EcgMapping {
             &self.t_key,
             &self.stream_key,
             &self.seq_key,
+            &self.admission_key,
         ]
     }
 }
@@ -132,7 +152,8 @@ fn validate_keys(table: &str, fields: &[&str], keys: &[&str], problems: &mut Pro
     for (index, (field, key)) in fields.iter().zip(keys).enumerate() {
         let setting = format!("input.{table}.{field}_key");
         problems.require(!key.is_empty(), &setting, "cannot be empty");
-        let taken = keys[..index].contains(key);
+        // A mapping may give the key `admission` to another field, and then names no stays.
+        let taken = keys[..index].contains(key) && [*field, *key] != ["admission"; 2];
         problems.require(!taken, &setting, "names the same key as another field");
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
 use crate::config::Span;
-use crate::formats::payload::{check_nesting, parse_json, read_stamp};
+use crate::formats::payload::{check_nesting, parse_json, read_admission, read_stamp};
 use crate::formats::{Reason, Refusal};
 
 const LONGEST_COMMAND_BYTES: usize = 4096;
@@ -16,6 +16,9 @@ const LONGEST_ID_BYTES: usize = 128;
 pub struct Command {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub id: Option<String>,
+    /// Of a discharge: the stay that it is meant for, so that it cannot end the next one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub admission: Option<String>,
     #[serde(flatten)]
     pub action: Action,
 }
@@ -53,6 +56,16 @@ pub enum Action {
     Discharge,
 }
 
+impl From<Action> for Command {
+    fn from(action: Action) -> Self {
+        Self {
+            id: None,
+            admission: None,
+            action,
+        }
+    }
+}
+
 impl Command {
     /// A refusal comes with the command's `id` where that could be read, so it can be answered.
     pub fn parse(payload: &[u8]) -> Result<Self, (Option<String>, Refusal)> {
@@ -66,8 +79,17 @@ impl Command {
                 return Err((None, Refusal::new(Reason::Malformed, detail)));
             }
         };
-        match read_action(object) {
-            Ok(action) => Ok(Self { id, action }),
+        let admission = object.remove("admission").unwrap_or_default();
+        let read = read_action(object).and_then(|action| match action {
+            Action::Discharge => Ok((action, read_admission(admission)?)),
+            _ => Ok((action, None)),
+        });
+        match read {
+            Ok((action, admission)) => Ok(Self {
+                id,
+                admission,
+                action,
+            }),
             Err(refusal) => Err((id, refusal)),
         }
     }

@@ -24,6 +24,8 @@ const SMALL_STEP_BACK_MS: i64 = 60_000;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Evaluator {
     id: SubjectId,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    admission: Option<String>,
     /// The Unix time of the first beat.
     origin_ms: Option<i64>,
     clock_faulty: bool,
@@ -43,6 +45,7 @@ impl Evaluator {
     pub fn new(id: SubjectId, engine: &Engine) -> Self {
         Self {
             id,
+            admission: None,
             origin_ms: None,
             clock_faulty: false,
             silent: false,
@@ -55,12 +58,13 @@ impl Evaluator {
         }
     }
 
-    /// Keeps only the id, the record of alerts and the latest report, and raises `not_watched`.
+    /// Keeps only the names, the record of alerts and the latest report, and raises `not_watched`.
     pub fn restart_after_panic(&mut self, cx: &mut Context) {
         let old = std::mem::replace(self, Self::new(self.id.clone(), cx.engine));
+        self.admission = old.admission;
         self.reporter = old.reporter;
         self.reporter.forget_stages();
-        let cx = &mut AlertContext::new(&self.id, cx.now_ms, cx);
+        let cx = &mut AlertContext::new(&self.id, &self.admission, cx.now_ms, cx);
         self.alerting.restart_from(old.alerting, cx);
     }
 
@@ -115,7 +119,7 @@ impl Evaluator {
             let beats = self.measurements.window();
             engine.add_window_readings(beats, end_s as f64, &mut update.readings);
         }
-        let alert_cx = &mut AlertContext::new(&self.id, update.t_unix_ms, cx);
+        let alert_cx = &mut AlertContext::new(&self.id, &self.admission, update.t_unix_ms, cx);
         alert_cx.elapsed_s = engine.config().windows.step.as_secs();
         let stages = self.measurements.stages();
         self.alerting.close_outdated(stages, alert_cx);
@@ -144,7 +148,7 @@ impl Evaluator {
     fn set_silent(&mut self, silent: bool, elapsed_s: f64, cx: &mut Context) {
         self.silent = silent;
         let now_ms = cx.now_ms;
-        let cx = &mut AlertContext::new(&self.id, self.time_ms(cx), cx);
+        let cx = &mut AlertContext::new(&self.id, &self.admission, self.time_ms(cx), cx);
         cx.t_unix_ms = now_ms;
         cx.elapsed_s = elapsed_s;
         check_no_signal(self.alerting.table_mut(), silent, cx);
@@ -160,7 +164,7 @@ impl Evaluator {
         let at_s = at_ms.unwrap_or(self.newest_ms) / 1000.0;
         self.measurements.stages_mut().mark(mark, at_s)?;
         self.measurements.update_stages(cx);
-        let alert_cx = &mut AlertContext::new(&self.id, self.time_ms(cx), cx);
+        let alert_cx = &mut AlertContext::new(&self.id, &self.admission, self.time_ms(cx), cx);
         self.alerting
             .close_outdated(self.measurements.stages(), alert_cx);
         self.review_stages(self.silent, cx);
@@ -170,7 +174,7 @@ impl Evaluator {
     /// Reports on the stages that have ended. With `beats_ended`, no more seconds will settle.
     pub fn review_stages(&mut self, beats_ended: bool, cx: &mut Context) {
         let stages = self.measurements.stages();
-        let alert_cx = &mut AlertContext::new(&self.id, self.time_ms(cx), cx);
+        let alert_cx = &mut AlertContext::new(&self.id, &self.admission, self.time_ms(cx), cx);
         self.alerting.check_strong_response(
             &self.update,
             &self.measurements,
@@ -185,7 +189,8 @@ impl Evaluator {
     fn publish_report(&mut self, cx: &mut Context) {
         if let Some(times_ms) = self.origin_ms.zip(self.newest_unix_ms()) {
             let stages = self.measurements.stages();
-            self.reporter.publish(&self.id, stages, times_ms, cx);
+            self.reporter
+                .publish(&self.id, self.admission.as_deref(), stages, times_ms, cx);
         }
     }
 
@@ -195,7 +200,7 @@ impl Evaluator {
         alert_id: Option<&str>,
         cx: &mut Context,
     ) -> Result<(), String> {
-        let cx = &mut AlertContext::new(&self.id, self.time_ms(cx), cx);
+        let cx = &mut AlertContext::new(&self.id, &self.admission, self.time_ms(cx), cx);
         self.alerting.table_mut().acknowledge(rule, alert_id, cx)
     }
 
@@ -212,13 +217,21 @@ impl Evaluator {
     /// Publishes the final report, and closes every alert.
     pub fn discharge(&mut self, cx: &mut Context) {
         self.publish_report(cx);
-        let cx = &mut AlertContext::new(&self.id, self.time_ms(cx), cx);
+        let cx = &mut AlertContext::new(&self.id, &self.admission, self.time_ms(cx), cx);
         let why = "the subject was discharged";
         self.alerting.table_mut().close(|_| true, why, cx);
     }
 
     pub fn id(&self) -> &SubjectId {
         &self.id
+    }
+
+    pub fn admission(&self) -> Option<&str> {
+        self.admission.as_deref()
+    }
+
+    pub fn adopt_admission(&mut self, admission: &str) {
+        self.admission.get_or_insert_with(|| admission.to_owned());
     }
 
     pub fn beats(&self) -> u64 {
@@ -291,6 +304,7 @@ impl Evaluator {
         let beats = &beats[until(end_s - engine.config().windows.length.as_secs())..until(end_s)];
         MetricsMessage {
             id: &self.id,
+            admission: self.admission(),
             profile: engine.config().profile,
             warnings: engine.warnings(&readings, beats),
             catalogue,

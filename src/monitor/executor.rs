@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::analysis::Analysis;
 use super::command::{Action, Command};
+use super::gateway::GatewayState;
 use super::messages::CommandResult;
 use super::output::{Context, Output};
 
@@ -17,14 +18,23 @@ pub struct CommandExecutor {
 }
 
 impl CommandExecutor {
-    pub fn execute(&mut self, command: &Command, analysis: &mut Analysis, cx: &mut Context) {
+    /// Tells whether the subject was discharged.
+    pub fn execute(
+        &mut self,
+        command: &Command,
+        gateway: &mut GatewayState,
+        analysis: &mut Analysis,
+        cx: &mut Context,
+    ) -> bool {
         if let Some(earlier) = self.answered.iter().find(|result| result.id == command.id) {
             cx.out.emit(Output::Result(earlier));
-            return;
+            return false;
         }
-        let result = CommandResult::new(command.id.clone(), apply(&command.action, analysis, cx));
+        let outcome = apply(command, gateway, analysis, cx);
+        let result = CommandResult::new(command.id.clone(), outcome);
         cx.out.emit(Output::Result(&result));
-        if command.action == Action::Discharge {
+        let is_discharged = result.ok && command.action == Action::Discharge;
+        if is_discharged {
             cx.out.emit(Output::Discharged);
         }
         if result.id.is_some() {
@@ -33,14 +43,20 @@ impl CommandExecutor {
             }
             self.answered.push_back(result);
         }
+        is_discharged
     }
 }
 
-fn apply(action: &Action, analysis: &mut Analysis, cx: &mut Context) -> Result<(), String> {
+fn apply(
+    command: &Command,
+    gateway: &mut GatewayState,
+    analysis: &mut Analysis,
+    cx: &mut Context,
+) -> Result<(), String> {
     let evaluator = analysis.evaluator_mut();
-    match action {
+    match &command.action {
         Action::Stage { .. } | Action::EndStage { .. } | Action::Protocol { .. } => {
-            analysis.apply_mark(action, cx)?;
+            analysis.apply_mark(&command.action, cx)?;
         }
         Action::Acknowledge { rule, alert } => evaluator.acknowledge(rule, alert.as_deref(), cx)?,
         Action::Pause { span } => {
@@ -54,7 +70,13 @@ fn apply(action: &Action, analysis: &mut Analysis, cx: &mut Context) -> Result<(
         }
         Action::Resume => evaluator.set_pause(None),
         Action::Discharge => {
-            evaluator.end_stage();
+            if let (Some(meant), Some(current)) = (&command.admission, evaluator.admission())
+                && meant != current
+            {
+                return Err(format!("the subject has another admission, {current:?}"));
+            }
+            gateway.release_held(analysis, cx);
+            analysis.evaluator_mut().end_stage();
             analysis.finish(cx);
             analysis.evaluator_mut().discharge(cx);
         }

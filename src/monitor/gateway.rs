@@ -97,8 +97,7 @@ impl GatewayState {
     /// Passes on the intervals that were found in messages of samples, which are in order already.
     pub fn take_ecg(&mut self, findings: &Findings, analysis: &mut Analysis, cx: &mut Context) {
         // Intervals that still wait behind a hole came before these samples.
-        let settings = &cx.engine.config().timeline;
-        (self.timeline).expire(i64::MAX, settings, &mut |placed| analysis.take(placed, cx));
+        self.release_held(analysis, cx);
         let ecg = self.ecg.get_or_insert_default();
         ecg.take(findings, &mut self.timeline, analysis, cx);
         let duration_ms = findings.duration_ms();
@@ -111,6 +110,12 @@ impl GatewayState {
         if numbered.is_some() || (self.timeline.position().is_some() && (repeated || ecg.missing)) {
             (self.receipts).schedule(repeated, numbered.and_then(|it| it.t_unix_ms), cx);
         }
+    }
+
+    /// Passes on the intervals that wait behind a hole.
+    pub fn release_held(&mut self, analysis: &mut Analysis, cx: &mut Context) {
+        let settings = &cx.engine.config().timeline;
+        (self.timeline).expire(i64::MAX, settings, &mut |placed| analysis.take(placed, cx));
     }
 
     pub fn resume_samples(&self) -> Option<SampleStream> {

@@ -14,6 +14,7 @@ use crate::measures::{Catalogue, FamilyReadings, Reasons, Value, Warning};
 #[derive(Clone, Debug)]
 pub struct MetricsMessage<'a> {
     pub id: &'a SubjectId,
+    pub(crate) admission: Option<&'a str>,
     pub(crate) profile: Profile,
     pub(crate) warnings: Vec<Warning>,
     pub catalogue: &'a Catalogue,
@@ -54,6 +55,7 @@ impl Serialize for MetricsMessage<'_> {
         map.serialize_entry("v", &MESSAGE_VERSION)?;
         map.serialize_entry("ward", &self.id.ward)?;
         map.serialize_entry("subject", &self.id.subject)?;
+        entry_if(&mut map, "admission", self.admission)?;
         entry_if(&mut map, "t", self.t_unix_ms)?;
         map.serialize_entry("stage", &self.status.stage)?;
         map.serialize_entry("beats", &self.beats)?;

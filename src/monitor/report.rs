@@ -33,6 +33,7 @@ impl Reporter {
     pub fn publish(
         &mut self,
         id: &SubjectId,
+        admission: Option<&str>,
         stages: &Stages,
         (origin_ms, t_unix_ms): (i64, i64),
         cx: &mut Context,
@@ -51,6 +52,7 @@ impl Reporter {
             "t": t_unix_ms,
             "complete": complete,
         }));
+        message.extend(admission.map(|name| ("admission".to_owned(), name.into())));
         write_summary(&summary, Some(origin_ms), &mut message);
         let report = self.latest.insert(Report::new(message.into()));
         cx.out.emit(Output::Report(report));

@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use super::alerts::Episode;
 use super::analysis::Analysis;
-use super::command::Action;
 use super::engine::Engine;
 use super::evaluator::Evaluator;
 use super::executor::CommandExecutor;
@@ -52,17 +51,21 @@ impl Subject {
             self.analysis.evaluator_mut().set_pause(None);
         }
         self.gateway.start_wait(now_unix_ms);
+        let mut is_discharged = false;
         match input {
             Input::Beats(batch) => self.gateway.take(batch, &mut self.analysis, cx),
             Input::Ecg(findings) => self.gateway.take_ecg(findings, &mut self.analysis, cx),
-            Input::Command(command) => self.commands.execute(command, &mut self.analysis, cx),
+            Input::Command(command) => {
+                is_discharged =
+                    (self.commands).execute(command, &mut self.gateway, &mut self.analysis, cx);
+            }
             Input::Resumed => self.gateway.restart_waits(now_unix_ms),
             Input::Tick => {}
         }
         if matches!(input, Input::Beats(_) | Input::Ecg(_) | Input::Command(_)) {
             self.last_input_ms = now_unix_ms;
         }
-        if matches!(input, Input::Command(command) if command.action == Action::Discharge) {
+        if is_discharged {
             self.deadline_ms = None;
             return;
         }
@@ -105,6 +108,15 @@ impl Subject {
 
     pub fn id(&self) -> &SubjectId {
         self.evaluator().id()
+    }
+
+    pub fn admission(&self) -> Option<&str> {
+        self.evaluator().admission()
+    }
+
+    /// Names the stay, unless it has a name. Another stay takes another subject.
+    pub fn adopt_admission(&mut self, admission: &str) {
+        self.analysis.evaluator_mut().adopt_admission(admission);
     }
 
     /// The intervals accepted since the first.

@@ -12,8 +12,9 @@ mod subject_v2;
 pub use format::{DecodeError, Json, MessagePack};
 
 pub const SUBJECT: MessagePack = MessagePack::new("subject", &[subject_v2::migrate]).for_subjects();
-pub const SNAPSHOT_HEADER: MessagePack = MessagePack::new("snapshot-header", &[]);
-/// Version 2 only adds the label of a paced beat, and what is found in an ECG.
+/// Version 2 only adds the stays.
+pub const SNAPSHOT_HEADER: MessagePack = MessagePack::new("snapshot-header", &[|_| Ok(())]);
+/// Version 2 only adds the label of a paced beat, what is found in an ECG, and admissions.
 pub const JOURNAL_BATCH: MessagePack = MessagePack::new("journal-batch", &[|_| Ok(())]);
 pub const CLUSTER_FRAME: MessagePack = MessagePack::new("cluster-frame", &[]);
 pub const CLUSTER_RECORD: MessagePack = MessagePack::new("cluster-record", &[]);
@@ -21,7 +22,8 @@ pub const CLUSTER_COMMIT: MessagePack = MessagePack::new("cluster-commit", &[]);
 pub const CLUSTER_MEMBER: Json = Json::new("cluster-member", &[]);
 pub const CLUSTER_LEASE: Json = Json::new("cluster-lease", &[]);
 pub const MODEL: Json = Json::new("model", &[]);
-pub const USERS: Json = Json::new("users", &[]);
+/// Version 2 only adds the role `bridge`. A file without one is written as version 1.
+pub const USERS: Json = Json::new("users", &[|_| Ok(())]);
 
 /// The tables of the SQLite files. The values in them have versions of their own.
 pub const SQLITE_VERSION: i32 = 1;

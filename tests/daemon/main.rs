@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod admissions;
 mod bad_input;
 mod commands;
 mod ecg;

@@ -58,7 +58,8 @@ impl Site {
 
     fn daemon(&self, mqtt: Mqtt) -> Hrvd {
         let table = toml::to_string(&mqtt).unwrap();
-        let settings = format!("log.level = 'debug'\n[mqtt]\n{table}");
+        let settings =
+            format!("log.level = 'debug'\nalerts.no_signal.delay = '1s'\n[mqtt]\n{table}");
         let mut daemon = Hrvd::prepare(Some(&self.url()), &settings);
         daemon.spawn();
         daemon
@@ -126,6 +127,24 @@ impl Site {
                 .all(|heard| heard["name"] != "forged")
         );
     }
+
+    /// `wards` is the level of a filter that stands for the user's wards, which include w3.
+    fn assert_a_bridge_works(&self, user: &str, wards: &str) {
+        let filters = ["alerts/+", "errors", "result"].map(|end| format!("hrv/{wards}/+/{end}"));
+        let filters = [&filters[0], &filters[1], &filters[2], "hrv/status/+"];
+        let probe = Probe::start(self.endpoint(&self.settings(user)), &filters, true);
+        let mut bridge = self.client(user);
+        for topic in ["hrv/w3/b/alerts/lf_burden", "hrv/status/main"] {
+            assert!(bridge.publish_all([(topic, "forged")]).is_err(), "{topic}");
+        }
+        bridge.publish("hrv/w3/b/beats/ecg", "{}");
+        bridge.publish("hrv/w3/b/beats", "800");
+        bridge.publish("hrv/w3/b/command", r#"{"command": "resume"}"#);
+        probe.wait_for("hrv/w3/b/errors", |error| error["reason"] == "malformed");
+        probe.wait_for("hrv/w3/b/result", |result| result["ok"] == true);
+        probe.wait_for("hrv/w3/b/alerts/no_signal", |_| true);
+        probe.wait_for("hrv/status/+", |_| true);
+    }
 }
 
 fn user_command(directory: &Path, arguments: &[&str]) -> String {
@@ -137,6 +156,7 @@ fn user_command(directory: &Path, arguments: &[&str]) -> String {
 fn guarded_daemon() -> (Hrvd, Site) {
     let settings = "
         log.level = 'debug'
+        alerts.no_signal.delay = '1s'
         embedded_broker = { users_file = 'users.toml', cert_file = 'server.pem', key_file = 'server.key' }
     ";
     let daemon = Hrvd::prepare(None, settings);
@@ -149,6 +169,27 @@ fn guarded_daemon() -> (Hrvd, Site) {
     }
     let port = daemon.mqtt_port;
     (daemon.started(), Site { port, directory })
+}
+
+#[test]
+fn a_bridge_feeds_its_wards_and_reads_their_alerts_but_no_figures() {
+    let (mut daemon, site) = guarded_daemon();
+    daemon.stop();
+    let add = ["add", "bridge", "--role", "bridge", "--ward", "w3"];
+    daemon.write("bridge", &user_command(&site.directory, &add));
+    daemon.start();
+    site.assert_a_bridge_works("bridge", "w3");
+    for filter in [
+        "hrv/w3/+/metrics",
+        "hrv/w3/+/beats/#",
+        "hrv/w3/#",
+        "hrv/+/+/alerts/+",
+    ] {
+        assert!(site.client("bridge").subscribe(filter).is_err(), "{filter}");
+    }
+    for topic in ["hrv/w4/s/beats", "hrv/w4/s/command"] {
+        assert!(site.client("bridge").publish_all([(topic, "800")]).is_err());
+    }
 }
 
 #[test]
@@ -222,7 +263,7 @@ fn guarded_mosquitto() -> (Mosquitto, Site) {
     )
     .unwrap();
     std::fs::write(broker.path("passwords"), "").unwrap();
-    for user in ["hrvd", "gateway-w3", "operator-w3", "consumer-w3"] {
+    for user in ["hrvd", "bridge", "gateway-w3", "operator-w3", "consumer-w3"] {
         let password = format!("{user}-secret");
         std::fs::write(broker.path(user), &password).unwrap();
         let mut add = Command::new("mosquitto_passwd");
@@ -256,6 +297,7 @@ fn the_mosquitto_configuration_has_the_same_roles() {
     daemon.wait_ready();
     site.assert_strangers_are_refused();
     site.assert_roles_hold(&daemon);
+    site.assert_a_bridge_works("bridge", "+");
     assert_eq!(daemon.metric("hrvd_publish_refusals_total"), 0.0);
     assert!(!daemon.log().contains("-secret"));
 }

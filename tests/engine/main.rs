@@ -1,5 +1,6 @@
 //! The engine on simulated time: named scenarios, with no I/O.
 
+mod admissions;
 mod alerts;
 mod batching;
 mod bed;

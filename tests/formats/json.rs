@@ -35,6 +35,44 @@ fn a_full_message_keeps_every_field_and_ignores_unknown_keys() {
 }
 
 #[test]
+fn an_admission_is_a_bounded_name_under_its_own_or_a_mapped_key() {
+    for (level, table, body) in [
+        (None, "json", r#""rr": [800]"#),
+        (Some("ecg"), "ecg", r#""rate": 250, "samples": [1]"#),
+    ] {
+        let read = |setting: &str, field: &str| {
+            let config = Config::from_toml(&format!("[input.{table}]\n{setting}")).unwrap();
+            let format = payload::TopicFormat::from_topic_level(level).unwrap();
+            let message = format!("{{{body}, {field}}}");
+            let decoded = payload::decode_with_admission(format, message.as_bytes(), &config.input);
+            decoded.map(|(_, admission)| admission)
+        };
+        for (setting, field, expected) in [
+            ("", r#""admission": "007""#, Some("007")),
+            ("", r#""admission": 7"#, Some("7")),
+            ("", r#""admission": """#, None),
+            ("", r#""admission": null"#, None),
+            (
+                "admission_key = 'visit.id'",
+                r#""visit": {"id": "v"}"#,
+                Some("v"),
+            ),
+            ("stream_key = 'admission'", r#""admission": "v""#, None),
+        ] {
+            assert_eq!(
+                read(setting, field).unwrap().as_deref(),
+                expected,
+                "{field}"
+            );
+        }
+        for value in ["true".to_owned(), format!("{:?}", "x".repeat(129))] {
+            let refusal = read("", &format!(r#""admission": {value}"#)).unwrap_err();
+            assert!(refusal.detail.contains("admission"), "{refusal}");
+        }
+    }
+}
+
+#[test]
 fn one_interval_may_be_sent_in_any_plain_way() {
     for message in [
         "812",

@@ -30,8 +30,11 @@ pub const LIVE_AFTER_MS: i64 = 10_000;
 const LONGEST_GUESS_MS: f64 = 3_600_000.0;
 
 pub fn believable_stamp(batch: &Header, at_ms: i64) -> Option<i64> {
-    let believable = EARLIEST_STAMP_MS..at_ms.saturating_add(ABSURD_FUTURE_MS);
-    batch.t_unix_ms.filter(|stamp| believable.contains(stamp))
+    batch.t_unix_ms.filter(|&stamp| is_believable(stamp, at_ms))
+}
+
+pub fn is_believable(stamp_ms: i64, at_ms: i64) -> bool {
+    (EARLIEST_STAMP_MS..at_ms.saturating_add(ABSURD_FUTURE_MS)).contains(&stamp_ms)
 }
 
 /// Where a message goes.

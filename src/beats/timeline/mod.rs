@@ -8,7 +8,7 @@ mod sequencer;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::clock::{Clock, Placement, believable_stamp};
+pub use self::clock::{Clock, FUTURE_MS, Placement, believable_stamp, is_believable};
 pub use self::message::{Header, Message};
 use self::repeat_filter::{Decision, RepeatFilter};
 use self::sequencer::Sequencer;

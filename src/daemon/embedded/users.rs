@@ -25,6 +25,8 @@ pub enum Role {
     Operator,
     /// Only reads the ward's topics
     Consumer,
+    /// Writes `beats` and `command`, and reads `alerts`, `errors` and `result`
+    Bridge,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -68,8 +70,10 @@ impl User {
 
     pub fn may_publish(&self, topics: &Topics, topic: &str) -> bool {
         match (self.role, topics.inbound(topic)) {
-            (Role::Gateway, Some(Inbound::Beats { ward, .. }))
-            | (Role::Operator, Some(Inbound::Command { ward, .. })) => self.serves(ward),
+            (Role::Gateway | Role::Bridge, Some(Inbound::Beats { ward, .. }))
+            | (Role::Operator | Role::Bridge, Some(Inbound::Command { ward, .. })) => {
+                self.serves(ward)
+            }
             _ => false,
         }
     }
@@ -85,6 +89,7 @@ impl User {
             // With `#` it would also match a ward that is named "status".
             (_, ["status", instance]) if *instance != "#" => true,
             (Role::Gateway, [ward, _, "receipt" | "errors"])
+            | (Role::Bridge, [ward, _, "errors" | "result"] | [ward, _, "alerts", _])
             | (Role::Operator | Role::Consumer, [ward, ..]) => self.serves(ward),
             _ => false,
         }
@@ -111,6 +116,14 @@ impl Users {
         Ok(file)
     }
 
+    /// In the oldest version that can hold these users, so that an older hrvd can share the file.
+    fn to_tree(&self) -> serde_json::Value {
+        match self.users.values().any(|user| user.role == Role::Bridge) {
+            true => USERS.encode(self),
+            false => serde_json::json!(self),
+        }
+    }
+
     /// Replaces the file in one step. A new one is private; an old one keeps its owner and mode.
     pub fn write(&self, path: &Path) -> Result<()> {
         let write = || -> Result<()> {
@@ -120,7 +133,7 @@ impl Users {
                 std::os::unix::fs::fchown(&file, Some(old.uid()), Some(old.gid()))?;
                 file.as_file().set_permissions(old.permissions())?;
             }
-            file.write_all(toml::to_string(&USERS.encode(self))?.as_bytes())?;
+            file.write_all(toml::to_string(&self.to_tree())?.as_bytes())?;
             file.as_file().sync_all()?;
             file.persist(&path)?;
             Ok(())
@@ -168,6 +181,24 @@ mod tests {
         ] {
             let may = users.each_ref().map(|u| u.may_subscribe(&topics, filter));
             assert_eq!(may, allowed, "{filter}");
+        }
+    }
+
+    #[test]
+    fn only_a_bridge_raises_the_version_of_the_file() {
+        let directory = tempfile::TempDir::new().unwrap();
+        let path = directory.path().join("users.toml");
+        for (role, version) in [(Role::Gateway, None), (Role::Bridge, Some(2))] {
+            let user = User {
+                role,
+                wards: vec!["w".to_owned()],
+                password_hash: "$argon2".to_owned(),
+            };
+            let users = BTreeMap::from([("name".to_owned(), user)]);
+            Users { users }.write(&path).unwrap();
+            let table: toml::Table = std::fs::read_to_string(&path).unwrap().parse().unwrap();
+            assert_eq!(table.get("v").and_then(toml::Value::as_integer), version);
+            assert_eq!(Users::read(&path).unwrap().users["name"].role, role);
         }
     }
 }

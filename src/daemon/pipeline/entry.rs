@@ -17,6 +17,10 @@ pub struct Entry {
     /// Marks an idle subject's discharge, which is void if input has come since this time.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub idle_since: Option<i64>,
+    /// The stay that a message of beats or samples named. A late one is never journalled, so a
+    /// subject with another admission is discharged before this input.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub admission: Option<String>,
 }
 
 impl Entry {
@@ -26,6 +30,7 @@ impl Entry {
             at,
             input,
             idle_since: None,
+            admission: None,
         }
     }
 
@@ -44,10 +49,20 @@ impl Entry {
         }
     }
 
+    pub fn intervals(&self) -> usize {
+        match &self.input {
+            Input::Beats(batch) => batch.rr_ms.len(),
+            Input::Ecg(findings) => findings.intervals(),
+            Input::Command(_) | Input::Tick | Input::Resumed => 0,
+        }
+    }
+
     pub fn creates_subject(&self) -> bool {
         match &self.input {
             Input::Beats(_) => true,
-            Input::Ecg(findings) => findings.messages().next().is_some(),
+            Input::Ecg(findings) => {
+                self.admission.is_some() || findings.messages().next().is_some()
+            }
             Input::Command(command) => {
                 matches!(
                     command.action,

@@ -15,7 +15,7 @@ use crate::beats::BeatBatch;
 use crate::ecg::SampleBatch;
 use crate::formats::payload::{self, Decoded, TopicFormat};
 use crate::formats::{Reason, Refusal};
-use crate::monitor::{Action, Command, CommandResult, Input, SubjectId};
+use crate::monitor::{Command, CommandResult, Input, SubjectId};
 use crate::mqtt::Inbound;
 
 /// Resolves once the entries are on disk, and fails if they never will be.
@@ -33,8 +33,15 @@ pub struct Arrival<'a> {
 /// A part of a message. Until it is submitted, it has changed no subject and no detector.
 pub enum Parsed {
     Entry(Entry),
-    /// With their time of arrival, in Unix ms.
-    Samples(SubjectId, i64, SampleBatch),
+    Samples(Samples),
+}
+
+pub struct Samples {
+    pub id: SubjectId,
+    /// The time of arrival, in Unix ms.
+    pub at_ms: i64,
+    pub admission: Option<String>,
+    pub batch: SampleBatch,
 }
 
 impl Parsed {
@@ -42,7 +49,7 @@ impl Parsed {
     pub fn weight(&self) -> usize {
         match self {
             Self::Entry(entry) => entry.weight(),
-            Self::Samples(_, _, batch) => {
+            Self::Samples(Samples { batch, .. }) => {
                 1 + (batch.samples_uv.len() as f64 / batch.rate_hz) as usize
             }
         }
@@ -108,24 +115,15 @@ impl Ingest {
         (self.state).refuse(id.as_ref(), &Refusal::new(Reason::Retained, detail), now_ms);
     }
 
-    /// Finds the beats in any samples, and submits the entries. The journal keeps their order, so
-    /// the result also covers all that was submitted before.
+    /// Leaves out late messages of earlier stays, finds the beats in any samples, and submits the
+    /// entries. The journal keeps their order, so the result covers all that was submitted before.
     pub fn submit(&self, parsed: impl IntoIterator<Item = Parsed>) -> Durable {
-        let streams = &self.state.sample_streams;
+        let intakes = &self.state.intakes;
         let mut entries = Vec::new();
         for part in parsed {
             match part {
-                Parsed::Samples(id, at_ms, batch) => {
-                    streams.take(self, id, batch, at_ms, &mut entries)
-                }
-                Parsed::Entry(entry) => {
-                    if let (Some(id), Input::Command(command)) = (&entry.id, &entry.input)
-                        && command.action == Action::Discharge
-                    {
-                        streams.prepare_discharge(self, id, entry.at, &mut entries);
-                    }
-                    entries.push(entry);
-                }
+                Parsed::Samples(samples) => intakes.take_samples(self, samples, &mut entries),
+                Parsed::Entry(entry) => intakes.take_entry(self, entry, &mut entries),
             }
         }
         self.submit_entries(entries)
@@ -133,6 +131,8 @@ impl Ingest {
 
     /// Entries are journalled, and then analysed, in the order of these calls.
     pub(super) fn submit_entries(&self, entries: Vec<Entry>) -> Durable {
+        let intervals = entries.iter().map(Entry::intervals).sum::<usize>();
+        self.state.env.stats.intervals.inc_by(intervals as u64);
         let (durable, written) = oneshot::channel();
         let _ = self.journal.send(ToJournal::Append {
             load: self.state.input_load.add(total_weight(&entries)),
@@ -157,22 +157,39 @@ impl Ingest {
         #[cfg(test)]
         super::injected_panics::in_parser(arrival.payload);
         let env = &self.state.env;
+        let at_ms = arrival.at_unix_ms;
         let decode = || {
             let format = TopicFormat::from_topic_level(format)?;
             payload::check_size(arrival.payload_bytes, &env.config.input)?;
-            let decoded = payload::decode_message(format, arrival.payload, &env.config.input)?;
-            if !matches!(&decoded, Decoded::Beats(batches) if batches.is_empty()) {
+            let (decoded, admission) =
+                payload::decode_with_admission(format, arrival.payload, &env.config.input)?;
+            let stamp = match &decoded {
+                Decoded::Beats(batches) => batches.last().map(|batch| batch.t_unix_ms),
+                Decoded::Samples(batches) => batches.last().map(|batch| batch.t_unix_ms),
+            };
+            // A message that will be refused must not take a place for a discharged subject.
+            let is_late = |t| (self.state.intakes).is_late(id, admission.as_deref(), t, at_ms);
+            if stamp.is_some_and(|t_unix_ms| !is_late(t_unix_ms)) {
                 self.admit(id)?;
             }
-            Ok(decoded)
+            Ok((decoded, admission))
         };
-        let at_ms = arrival.at_unix_ms;
+        let (decoded, admission) = decode().map_err(|refusal| (None, refusal))?;
         let of_beats = |batch: BeatBatch| {
-            env.stats.intervals.inc_by(batch.rr_ms.len() as u64);
-            Parsed::Entry(Entry::new(Some(id.clone()), at_ms, Input::Beats(batch)))
+            Parsed::Entry(Entry {
+                admission: admission.clone(),
+                ..Entry::new(Some(id.clone()), at_ms, Input::Beats(batch))
+            })
         };
-        let of_samples = |batch| Parsed::Samples(id.clone(), at_ms, batch);
-        Ok(match decode().map_err(|refusal| (None, refusal))? {
+        let of_samples = |batch| {
+            Parsed::Samples(Samples {
+                id: id.clone(),
+                at_ms,
+                admission: admission.clone(),
+                batch,
+            })
+        };
+        Ok(match decoded {
             Decoded::Beats(batches) => batches.into_iter().map(of_beats).collect(),
             Decoded::Samples(batches) => batches.into_iter().map(of_samples).collect(),
         })

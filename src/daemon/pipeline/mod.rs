@@ -15,6 +15,7 @@ mod entry;
 mod ingest;
 #[cfg(test)]
 mod injected_panics;
+mod intakes;
 mod journal_writer;
 mod load;
 mod outbound;
@@ -22,7 +23,6 @@ mod output_handle;
 mod publisher;
 mod recovery;
 mod refusals;
-mod sample_streams;
 #[cfg(test)]
 mod simulation;
 mod snapshot;
@@ -112,7 +112,7 @@ impl Pipeline {
             });
         let replayed = replayed.and_then(|()| {
             for (id, stream) in subjects::sample_streams(&output_handle.workers)? {
-                state.sample_streams.resume(id, stream);
+                state.intakes.resume(id, stream);
             }
             Ok(())
         });
@@ -173,7 +173,7 @@ impl Pipeline {
         if let Some(ingest) = ingest {
             ingest.stop().await;
         }
-        (state.sample_streams).end_runs(&self.ingest, now_unix_ms());
+        (state.intakes).end_runs(&self.ingest, now_unix_ms());
         let _ = self.ingest.journal.send(ToJournal::Stop);
         let journal = self.journal_writer.join().await;
         self.output_handle.workers.stop();

@@ -55,6 +55,7 @@ pub fn restore(
         if restored.subject().is_some() {
             state.admitted.lock().insert(restored.id().clone());
         }
+        state.intakes.resume_stays(restored.id(), restored.stays());
         workers[to_workers.index_of(restored.id())].adopt(restored);
         Ok(())
     })?;

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, VecDeque};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::monitor::{Engine, Subject};
+use crate::monitor::{Engine, Stays, Subject};
 use crate::stored::SNAPSHOT_HEADER;
 
 /// A snapshot is this, and then the engine's own bytes, which a discharged subject lacks.
@@ -17,6 +17,7 @@ pub struct SnapshotHeader {
     pub discharge_ids: VecDeque<String>,
     /// In Unix ms.
     pub discharged_at: i64,
+    pub stays: Stays,
 }
 
 pub fn encode(header: &SnapshotHeader, subject: Option<&Subject>) -> Vec<u8> {

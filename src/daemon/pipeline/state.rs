@@ -9,10 +9,10 @@ use std::time::Duration;
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::watch;
 
+use super::intakes::Intakes;
 use super::load::Load;
 use super::outbound::OutboundQueue;
 use super::refusals::RefusalLimiter;
-use super::sample_streams::SampleStreams;
 use super::undelivered::Undelivered;
 use crate::config::Config;
 use crate::daemon::stats::Stats;
@@ -59,7 +59,7 @@ pub struct PipelineState {
     pub(super) snapshot_load: Load,
     /// The subjects that count towards `daemon.max_subjects`.
     pub(super) admitted: Mutex<HashSet<SubjectId>>,
-    pub(super) sample_streams: SampleStreams,
+    pub(super) intakes: Intakes,
     /// One for each worker.
     pub(super) lag_ms: Vec<AtomicI64>,
     pub(super) fault: watch::Sender<Option<String>>,
@@ -120,7 +120,7 @@ impl PipelineState {
             input_load: Default::default(),
             snapshot_load: Default::default(),
             admitted: Default::default(),
-            sample_streams: Default::default(),
+            intakes: Default::default(),
             lag_ms: (0..worker_count).map(|_| Default::default()).collect(),
             fault: watch::Sender::new(None),
             refusals: Default::default(),

@@ -125,7 +125,7 @@ impl Subjects {
     /// `None` unless the subject is sending samples. It may block for a few milliseconds.
     pub(crate) fn recent_ecg(&self, id: &SubjectId) -> Option<RecentEcg> {
         let states = Vec::from_iter((self.pipelines.read().iter()).map(|it| Arc::clone(&it.state)));
-        (states.iter()).find_map(|state| state.sample_streams.recent(id))
+        (states.iter()).find_map(|state| state.intakes.recent(id))
     }
 
     /// Returns once every thread that analyses has shown that it is not stuck.

@@ -102,7 +102,15 @@ impl SampleStream {
         self.new_findings()
     }
 
-    /// The same, after a panic has left the detector half updated.
+    /// The same, once the messages that wait behind a hole have been through the detector.
+    pub fn finish(&mut self, settings: &TimelineSettings) -> Option<Findings> {
+        (self.timeline).release(i64::MAX, settings, &mut |clock, samples, at_ms, join| {
+            self.detection.append(clock, samples, at_ms, join, settings)
+        });
+        self.end_run()
+    }
+
+    /// Frees the detector, after a panic has left it half updated.
     pub(crate) fn drop_run(&mut self) {
         self.detection = Detection::default();
     }

@@ -6,17 +6,20 @@ use serde::Deserialize;
 use serde::de::{Deserializer, SeqAccess, Visitor};
 use serde_json::Value;
 
-use super::fields::{Fields, read_seq, read_stream};
+use super::fields::{Fields, read_admission, read_seq, read_stream};
 use super::stamp::read_stamp_in;
-use super::{malformed, syntax};
+use super::{WithAdmission, malformed, syntax};
 use crate::config::{EcgMapping, VoltageUnit};
 use crate::ecg::SampleBatch;
 use crate::formats::values::shortened;
 use crate::formats::{Reason, Refusal};
 
-type Message = Fields<Samples, 6>;
+type Message = Fields<Samples, 7>;
 
-pub(super) fn decode(payload: &[u8], mapping: &EcgMapping) -> Result<SampleBatch, Refusal> {
+pub(super) fn decode(
+    payload: &[u8],
+    mapping: &EcgMapping,
+) -> Result<WithAdmission<SampleBatch>, Refusal> {
     let text = syntax::json_text(payload)?;
     let message = Message::pick(text, mapping.keys())?;
     if message.list.is_some() {
@@ -33,8 +36,11 @@ pub(super) fn decode(payload: &[u8], mapping: &EcgMapping) -> Result<SampleBatch
     )))
 }
 
-fn into_batch(message: Message, mapping: &EcgMapping) -> Result<SampleBatch, Refusal> {
-    let [_, rate, unit, t, stream, seq] = message.others;
+fn into_batch(
+    message: Message,
+    mapping: &EcgMapping,
+) -> Result<WithAdmission<SampleBatch>, Refusal> {
+    let [_, rate, unit, t, stream, seq, admission] = message.others;
     let rate_hz = rate.as_f64().ok_or_else(|| {
         let key = &mapping.rate_key;
         malformed(format!(
@@ -46,13 +52,14 @@ fn into_batch(message: Message, mapping: &EcgMapping) -> Result<SampleBatch, Ref
     for sample in &mut samples_uv {
         *sample *= size_uv;
     }
-    Ok(SampleBatch {
+    let batch = SampleBatch {
         samples_uv,
         rate_hz,
         t_unix_ms: read_stamp_in(&t, mapping.t_unit)?,
         stream: read_stream(stream)?,
         seq: read_seq(&seq)?,
-    })
+    };
+    Ok((batch, read_admission(admission)?))
 }
 
 fn read_unit(unit: &Value) -> Result<Option<VoltageUnit>, Refusal> {

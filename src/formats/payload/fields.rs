@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::{malformed, syntax};
 use crate::formats::Refusal;
 
-const LONGEST_STREAM_BYTES: usize = 128;
+const LONGEST_NAME_BYTES: usize = 128;
 
 pub(super) struct Fields<L, const N: usize> {
     /// The value of the first key, which is the bulk of the message.
@@ -37,12 +37,21 @@ impl<'de, L: Deserialize<'de>, const N: usize> Fields<L, N> {
 }
 
 pub(super) fn read_stream(stream: Value) -> Result<Option<String>, Refusal> {
-    match stream {
+    read_name("stream", stream)
+}
+
+/// Empty text names no stay.
+pub fn read_admission(admission: Value) -> Result<Option<String>, Refusal> {
+    Ok(read_name("admission", admission)?.filter(|name| !name.is_empty()))
+}
+
+fn read_name(what: &str, name: Value) -> Result<Option<String>, Refusal> {
+    match name {
         Value::Null => Ok(None),
-        Value::String(name) if name.len() <= LONGEST_STREAM_BYTES => Ok(Some(name)),
-        Value::Number(boot_count) => Ok(Some(boot_count.to_string())),
+        Value::String(name) if name.len() <= LONGEST_NAME_BYTES => Ok(Some(name)),
+        Value::Number(count) => Ok(Some(count.to_string())),
         _ => Err(malformed(format!(
-            "the stream must be a name of at most {LONGEST_STREAM_BYTES} bytes"
+            "the {what} must be a name of at most {LONGEST_NAME_BYTES} bytes"
         ))),
     }
 }

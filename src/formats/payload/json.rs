@@ -6,17 +6,20 @@ use serde::Deserialize;
 use serde::de::{Deserializer, SeqAccess, Visitor};
 use serde_json::Value;
 
-use super::fields::{Fields, read_seq, read_stream};
+use super::fields::{Fields, read_admission, read_seq, read_stream};
 use super::stamp::read_stamp_in;
-use super::{malformed, syntax};
+use super::{WithAdmission, malformed, syntax};
 use crate::beats::{BeatBatch, Label};
 use crate::config::{IntervalUnit, JsonMapping, StampUnit};
 use crate::formats::Refusal;
 use crate::formats::values::tidy_ms;
 
-type Message = Fields<Intervals, 5>;
+type Message = Fields<Intervals, 6>;
 
-pub(super) fn decode(payload: &[u8], mapping: &JsonMapping) -> Result<BeatBatch, Refusal> {
+pub(super) fn decode(
+    payload: &[u8],
+    mapping: &JsonMapping,
+) -> Result<WithAdmission<BeatBatch>, Refusal> {
     let text = syntax::json_text(payload)?;
     let message = pick(text, mapping.keys())?;
     if message.list.is_some() {
@@ -32,7 +35,7 @@ pub(super) fn decode(payload: &[u8], mapping: &JsonMapping) -> Result<BeatBatch,
     }
 }
 
-fn pick(text: &str, keys: [&str; 5]) -> Result<Message, Refusal> {
+fn pick(text: &str, keys: [&str; 6]) -> Result<Message, Refusal> {
     if text.trim_ascii_start().starts_with('{') {
         return Fields::pick(text, keys);
     }
@@ -47,22 +50,23 @@ fn into_batch(
     message: Message,
     rr_unit: IntervalUnit,
     t_unit: StampUnit,
-) -> Result<BeatBatch, Refusal> {
-    let [_, t, stream, seq, labels] = message.others;
+) -> Result<WithAdmission<BeatBatch>, Refusal> {
+    let [_, t, stream, seq, labels, admission] = message.others;
     let mut rr_ms = message.list.map(|list| list.0).unwrap_or_default();
     if rr_unit != IntervalUnit::Ms {
         for rr in &mut rr_ms {
             *rr = tidy_ms(*rr * rr_unit.length_ms());
         }
     }
-    Ok(BeatBatch {
+    let batch = BeatBatch {
         labels: read_labels(&labels, rr_ms.len())?,
         t_unix_ms: read_stamp_in(&t, t_unit)?,
         stream: read_stream(stream)?,
         seq: read_seq(&seq)?,
         rr_ms,
         contact_lost: false,
-    })
+    };
+    Ok((batch, read_admission(admission)?))
 }
 
 fn read_labels(labels: &Value, intervals: usize) -> Result<Vec<Label>, Refusal> {

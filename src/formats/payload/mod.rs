@@ -14,6 +14,7 @@ mod timed;
 
 use serde::{Deserialize, Serialize};
 
+pub use fields::read_admission;
 pub use stamp::read_stamp;
 pub use syntax::{DEEPEST_NESTING, check_nesting, parse_json};
 
@@ -77,26 +78,43 @@ pub enum Decoded {
     Samples(Vec<SampleBatch>),
 }
 
-pub fn decode_message(
+/// What a message holds, and the stay that it names. Only JSON can name one.
+pub type WithAdmission<T> = (T, Option<String>);
+
+pub fn decode_with_admission(
     format: TopicFormat,
     payload: &[u8],
     settings: &InputSettings,
-) -> Result<Decoded, Refusal> {
+) -> Result<WithAdmission<Decoded>, Refusal> {
     use TopicFormat::{Beats, Ecg};
 
     check_size(payload.len(), settings)?;
-    let decoded = match format {
-        Beats(Format::Json) => Decoded::Beats(vec![json::decode(payload, &settings.json)?]),
-        Beats(Format::Ble) => Decoded::Beats(vec![ble::decode(payload)?]),
-        Beats(Format::Senml) => Decoded::Beats(senml::decode(payload)?),
-        Beats(Format::Fhir) => fhir::decode(payload)?,
-        Ecg => Decoded::Samples(vec![ecg::decode(payload, &settings.ecg)?]),
+    let (decoded, admission) = match format {
+        Beats(Format::Json) => {
+            let (batch, admission) = json::decode(payload, &settings.json)?;
+            (Decoded::Beats(vec![batch]), admission)
+        }
+        Beats(Format::Ble) => (Decoded::Beats(vec![ble::decode(payload)?]), None),
+        Beats(Format::Senml) => (Decoded::Beats(senml::decode(payload)?), None),
+        Beats(Format::Fhir) => (fhir::decode(payload)?, None),
+        Ecg => {
+            let (batch, admission) = ecg::decode(payload, &settings.ecg)?;
+            (Decoded::Samples(vec![batch]), admission)
+        }
     };
     match &decoded {
         Decoded::Beats(batches) => plausible::check_beats(batches, format, settings)?,
         Decoded::Samples(batches) => plausible::check_samples(batches, settings)?,
     }
-    Ok(decoded)
+    Ok((decoded, admission))
+}
+
+pub fn decode_message(
+    format: TopicFormat,
+    payload: &[u8],
+    settings: &InputSettings,
+) -> Result<Decoded, Refusal> {
+    decode_with_admission(format, payload, settings).map(|(decoded, _)| decoded)
 }
 
 /// As [`decode_message`], for a caller that takes only intervals.

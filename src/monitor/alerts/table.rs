@@ -18,6 +18,7 @@ const REMEMBERED_EPISODES: usize = 24;
 /// Whose conditions are checked, when, and where the alerts go.
 pub struct AlertContext<'a> {
     pub id: &'a SubjectId,
+    admission: Option<&'a str>,
     pub engine: &'a Engine,
     /// The time that messages carry.
     pub t_unix_ms: i64,
@@ -29,9 +30,15 @@ pub struct AlertContext<'a> {
 }
 
 impl<'a> AlertContext<'a> {
-    pub fn new(id: &'a SubjectId, beat_unix_ms: i64, cx: &'a mut Context) -> Self {
+    pub fn new(
+        id: &'a SubjectId,
+        admission: &'a Option<String>,
+        beat_unix_ms: i64,
+        cx: &'a mut Context,
+    ) -> Self {
         Self {
             id,
+            admission: admission.as_deref(),
             engine: cx.engine,
             t_unix_ms: beat_unix_ms,
             elapsed_s: 0.0,
@@ -260,6 +267,7 @@ fn new_alert(seen: &Observation, episode: u32, summary: String, cx: &AlertContex
     let id = cx.id;
     let mut hasher = fnv::FnvHasher::default();
     hasher.write(format!("{id}/{}/{}/{episode}", seen.rule, cx.beat_unix_ms).as_bytes());
+    hasher.write(cx.admission.unwrap_or_default().as_bytes());
     Alert {
         v: MESSAGE_VERSION,
         id: format!("{:016x}", hasher.finish()),
@@ -288,6 +296,7 @@ fn transition(
     cx: &mut AlertContext,
 ) {
     alert.state = state;
+    alert.admission = cx.admission.map(str::to_owned);
     alert.seq += 1;
     alert.t = alert.t.max(cx.t_unix_ms);
     if state == AlertState::Firing {

@@ -79,7 +79,12 @@ fn commands() -> String {
         ];
         for action in actions {
             let id = is_full.then(|| word("text"));
-            let command = Command { id, action };
+            let admission = (is_full && action == Action::Discharge).then(|| word("text"));
+            let command = Command {
+                id,
+                admission,
+                action,
+            };
             let mut sample = json!(command);
             sample.sort_all_objects();
             text += &format!("  {sample}\n");

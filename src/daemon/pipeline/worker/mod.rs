@@ -278,9 +278,10 @@ impl Worker {
             drop(self.ingest.submit(entries.into_iter().map(Parsed::Entry)));
         }
         if is_listening && self.index == 0 {
-            state.sample_streams.run_timers(&self.ingest, now_ms);
+            state.intakes.run_timers(&self.ingest, now_ms);
         }
         for id in forgotten {
+            state.intakes.forget(&id);
             self.table.remove(&id);
             self.snapshots.send(ToCheckpointer::Forget(id));
         }

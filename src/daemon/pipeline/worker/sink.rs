@@ -95,13 +95,16 @@ pub struct MessageSink<'a> {
 
 impl MessageSink<'_> {
     fn buffer(&mut self, channel: Channel<'_>, payload: Bytes, kind: OutboundKind) {
+        let topic = self.output.state.env.topics.of(self.id, channel);
+        let is_awaited = || self.pending.iter().any(|message| message.topic == topic);
         let kind = match self.publish {
             // A receipt too, so that it follows any message in the outbox that clears its topic.
             Publish::CurrentState => OutboundKind::Republished,
             Publish::AlertsAndReports if !kind.is_stored() => return,
+            // A new stay's receipt must follow the message that clears the last stay's.
+            _ if kind == OutboundKind::Receipt && is_awaited() => OutboundKind::Republished,
             _ => kind,
         };
-        let topic = self.output.state.env.topics.of(self.id, channel);
         match kind.needs_confirmation() {
             // A result thus queues behind the alerts and reports that its command caused.
             true => self.pending.push(Outbound::new(topic, payload, kind)),

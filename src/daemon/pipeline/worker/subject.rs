@@ -14,7 +14,7 @@ use crate::daemon::pipeline::snapshot::{self, SnapshotHeader};
 use crate::daemon::store::{Position, Snapshot};
 use crate::formats::Refusal;
 use crate::monitor::{
-    Action, Command, CommandResult, Engine, Input, Output, Sink, Subject, SubjectId,
+    Action, Command, CommandResult, Engine, Input, Output, Sink, Stays, Subject, SubjectId,
 };
 
 const DISCHARGE_IDS_KEPT: usize = 16;
@@ -76,6 +76,10 @@ impl DurableSubject {
         self.subject.as_ref()
     }
 
+    pub fn stays(&self) -> &Stays {
+        &self.header.stays
+    }
+
     pub(super) fn position(&self) -> Position {
         self.position
     }
@@ -98,6 +102,9 @@ impl DurableSubject {
             let publish = self.what_to_publish(job, weight_left, output, now_ms);
             self.apply(&job.entry, publish, output, now_ms);
             self.position = job.position;
+        }
+        if jobs.back().is_some_and(|job| job.origin == Origin::Replay) {
+            output.state.intakes.resume_stays(&self.id, self.stays());
         }
         jobs.clear();
     }
@@ -127,9 +134,18 @@ impl DurableSubject {
 
     fn apply(&mut self, entry: &Entry, publish: Publish, output: &mut OutputBuffer, now_ms: i64) {
         let engine = Arc::clone(&output.engine);
+        let admission = entry.admission.as_deref();
+        let current = self.subject().and_then(Subject::admission);
+        if current.zip(admission).is_some_and(|(old, new)| old != new) {
+            self.end_stay(entry.at, output, now_ms);
+        }
+        self.header.stays.follow(admission, &entry.input, entry.at);
         if self.subject.is_none() && entry.creates_subject() {
             self.subject = Some(Subject::new(self.id.clone(), &engine));
             output.state.admitted.lock().insert(self.id.clone());
+        }
+        if let (Some(subject), Some(admission)) = (&mut self.subject, admission) {
+            subject.adopt_admission(admission);
         }
         let repeated_id = discharge_id(entry).filter(|id| self.header.discharge_ids.contains(id));
         let (subject, mut sink) = self.with_sink(output, publish, entry.at, now_ms);
@@ -153,10 +169,24 @@ impl DurableSubject {
             Effect::Metrics => self.metrics_published_at_ms = now_ms,
             Effect::Discharge => {
                 output.state.admitted.lock().remove(&self.id);
-                output.state.sample_streams.note_discharged(&self.id);
+                output.state.intakes.note_discharged(&self.id);
                 self.note_discharge(entry);
             }
         }
+    }
+
+    /// Discharges the subject to make way for another admission.
+    fn end_stay(&mut self, at_ms: i64, output: &mut OutputBuffer, now_ms: i64) {
+        let engine = Arc::clone(&output.engine);
+        let entry = Entry::new(None, at_ms, Input::Command(Action::Discharge.into()));
+        let (subject, mut sink) = self.with_sink(output, Publish::AlertsAndReports, at_ms, now_ms);
+        let Some(subject) = subject else { return };
+        apply_or_restart(subject, &entry, &engine, &mut sink);
+        if sink.effect != Effect::Discharge {
+            // It panicked and was restarted, and its alerts must still be closed.
+            apply_or_restart(subject, &entry, &engine, &mut sink);
+        }
+        self.note_discharge(&entry);
     }
 
     fn with_sink<'a>(
@@ -182,6 +212,7 @@ impl DurableSubject {
     fn note_discharge(&mut self, entry: &Entry) {
         self.subject = None;
         self.header.discharged_at = entry.at;
+        self.header.stays.discharge();
         let ids = &mut self.header.discharge_ids;
         ids.extend(discharge_id(entry).cloned());
         if ids.len() > DISCHARGE_IDS_KEPT {

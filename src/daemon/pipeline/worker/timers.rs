@@ -5,13 +5,13 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use super::table::Slot;
 use crate::daemon::pipeline::entry::Entry;
 use crate::daemon::pipeline::state::PipelineState;
-use crate::monitor::{Action, Command, Input, SubjectId};
+use crate::monitor::{Action, Input, SubjectId};
 
 /// The journal writer drops a tick if the daemon was not listening, so it is submitted again.
 const RESUBMIT_AFTER_MS: i64 = 2000;
 /// Time for gateways to come back after the daemon's own absence, before anyone expires.
 const EXPIRY_GRACE_MS: i64 = 600_000;
-/// How long a repeat of a discharge command is known for one.
+/// How long a repeat of a discharge command is known for one, and former admissions too.
 const DISCHARGE_MEMORY_MS: i64 = 86_400_000;
 
 /// The tick, or the discharge of an idle subject. Both go through the journal like any input.
@@ -29,8 +29,7 @@ pub fn due_entry(slot: &mut Slot, state: &PipelineState, now_ms: i64) -> Option<
     let id = slot.subject.as_ref()?.id().clone();
     let mut entry = Entry::new(Some(id), now_ms, Input::Tick);
     if expired {
-        let action = Action::Discharge;
-        entry.input = Input::Command(Command { id: None, action });
+        entry.input = Input::Command(Action::Discharge.into());
         entry.idle_since = Some(last_input_ms);
     }
     Some(entry)
