@@ -27,3 +27,32 @@ fn a_takeover_leaves_no_wrong_interval_though_the_gateway_resends() {
     let left_out_s = b.wait_for_true_intervals("s", &ecg);
     assert!(left_out_s < 5.0 + 12.0, "{left_out_s}");
 }
+
+#[test]
+#[ignore = "needs nats-server and Mosquitto"]
+fn the_next_owner_keeps_an_earlier_admission_out() {
+    let trial = Trial::start("");
+    let mut a = trial.instance("a", &["w"], "").started();
+    wait_for_shares(&a, &[("a", 1)]);
+    a.wait_ready();
+    let b = trial.instance("b", &["w"], "").started();
+    let (earlier, later) = (Ecg::new(1, 40, 100.0), Ecg::new(2, 60, 100.0));
+    let mut gateway = Client::to(&trial.broker.url());
+    let mut send = |admission: &str, messages: &[String]| {
+        let start = format!(r#"{{"admission": "{admission}", "#);
+        let named = |message: &String| ("hrv/w/s/beats/ecg", message.replacen('{', &start, 1));
+        gateway.publish_all(messages.iter().map(named)).unwrap();
+    };
+    send("earlier", &earlier.messages()[..30]);
+    send("later", &later.messages()[..30]);
+    wait_until("the later stay's beats", || {
+        a.subject("s")
+            .is_some_and(|it| it["admission"] == "later" && it["beats"].as_u64() > Some(20))
+    });
+    a.kill();
+    send("earlier", &earlier.messages()[30..]);
+    send("later", &later.messages()[30..]);
+    let left_out_s = b.wait_for_true_intervals("s", &later);
+    assert!(left_out_s < 5.0 + 12.0, "{left_out_s}");
+    assert_eq!(b.subject("s").unwrap()["admission"], "later");
+}
