@@ -20,6 +20,8 @@ pub mod ecg;
 pub mod formats;
 mod growth;
 #[doc(hidden)]
+pub mod hl7;
+#[doc(hidden)]
 pub mod measures;
 #[doc(hidden)]
 pub mod monitor;

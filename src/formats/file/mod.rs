@@ -35,6 +35,7 @@ use std::path::Path;
 pub use error::FileError;
 pub use options::{FileUnit, ReadOptions};
 pub(crate) use rows::for_person;
+pub(crate) use signal::Kind as SignalKind;
 pub use signal::{EcgBeats, Example, Loss, Showing, read_samples};
 
 use self::container::{Allowance, GZIP};

@@ -15,6 +15,7 @@ mod timed;
 use serde::{Deserialize, Serialize};
 
 pub use fields::read_admission;
+pub(crate) use plausible::LARGEST_SAMPLE_UV;
 pub use stamp::read_stamp;
 pub use syntax::{DEEPEST_NESTING, check_nesting, parse_json};
 

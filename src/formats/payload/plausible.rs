@@ -13,7 +13,7 @@ const LONGEST_MESSAGE_MS: f64 = 2.0 * LONGEST_INTERVAL_MS;
 /// Fewer impossible intervals in a row may be a burst of artifacts, which is the cleaner's affair.
 const TELLING_RUN: usize = 8;
 /// Gain and offset do not matter to the detector, so this leaves room for a converter's raw counts.
-const LARGEST_SAMPLE_UV: f64 = 1e10;
+pub(crate) const LARGEST_SAMPLE_UV: f64 = 1e10;
 
 pub(super) fn check_beats(
     batches: &[BeatBatch],

@@ -17,12 +17,12 @@ use std::path::Path;
 
 pub use beats::{EcgBeats, Loss};
 pub(super) use content::Content;
+pub(crate) use names::Kind;
 pub use strips::{Example, Showing};
 
 use self::beats::BeatFinder;
 use self::columns::Columns;
 use self::edf::Edf;
-use self::names::Kind;
 use self::wfdb_record::Record;
 use super::timing::split_long_holes;
 use super::wfdb::Origin;

@@ -3,7 +3,7 @@
 use crate::formats::file::heading::Heading;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Ecg,
     /// Named only as a lead is, such as `V1`.
     Lead,
