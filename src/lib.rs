@@ -6,6 +6,7 @@
 
 #[doc(hidden)]
 pub mod beats;
+mod bridge;
 mod cli;
 mod client;
 #[doc(hidden)]

@@ -9,17 +9,33 @@ use clap::Args;
 use super::ConfigArg;
 use super::run::socket_address;
 use crate::client::Target;
-use crate::config::{BrokerUrl, Config, Span};
+use crate::config::{BrokerUrl, Config, Mqtt, Span};
 use crate::mqtt::{Endpoint, Topics};
 
 #[derive(Args)]
 #[command(next_help_heading = "Reaching the daemon")]
 pub struct BrokerArgs {
+    #[command(flatten)]
+    endpoint: EndpointArgs,
+    /// Give up after this long without an answer [default: 2m, or 10s if no daemon is online]
+    #[arg(long, value_name = "TIME")]
+    timeout: Option<Span>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reaching the daemon")]
+pub struct EndpointArgs {
     /// The broker [default: the configuration's, or mqtt://127.0.0.1:1883]
     #[arg(long, env = "HRVD_BROKER", hide_env_values = true, value_name = "URL")]
-    broker: Option<String>,
+    pub(super) broker: Option<String>,
     #[command(flatten)]
-    config: ConfigArg,
+    pub(super) config: ConfigArg,
+    #[command(flatten)]
+    pub(super) login: LoginArgs,
+}
+
+#[derive(Args)]
+pub struct LoginArgs {
     /// Log in as this user
     #[arg(long, value_name = "NAME")]
     username: Option<String>,
@@ -35,33 +51,44 @@ pub struct BrokerArgs {
     /// The client certificate's key
     #[arg(long, value_name = "PEM", requires = "cert_file")]
     key_file: Option<PathBuf>,
-    /// Give up after this long without an answer [default: 2m, or 10s if no daemon is online]
-    #[arg(long, value_name = "TIME")]
-    timeout: Option<Span>,
 }
 
 impl BrokerArgs {
     pub fn target(self) -> Result<Target> {
-        let config = self.config.load()?;
+        let (config, endpoint) = self.endpoint.load()?;
+        Ok(Target {
+            endpoint,
+            topics: Topics::new(&config.mqtt.prefix),
+            answer_timeout: self.timeout.map(Span::duration),
+        })
+    }
+}
+
+impl EndpointArgs {
+    pub fn load(self) -> Result<(Config, Endpoint)> {
+        let mut config = self.config.load()?;
         let url = match self.broker.filter(|url| !url.is_empty()) {
             Some(url) => url.parse().map_err(|why| anyhow!("--broker: {why}"))?,
             None => configured_broker(&config)?,
         };
-        let mut mqtt = config.mqtt;
-        mqtt.username = self.username.or(mqtt.username);
-        mqtt.password_file = self.password_file.or(mqtt.password_file);
-        mqtt.ca_file = self.ca_file.or(mqtt.ca_file);
-        mqtt.cert_file = self.cert_file.or(mqtt.cert_file);
-        mqtt.key_file = self.key_file.or(mqtt.key_file);
+        self.login.apply_to(&mut config.mqtt)?;
+        let endpoint = Endpoint::new(url, &config.mqtt)?;
+        Ok((config, endpoint))
+    }
+}
+
+impl LoginArgs {
+    pub fn apply_to(self, mqtt: &mut Mqtt) -> Result<()> {
+        mqtt.username = self.username.or(mqtt.username.take());
+        mqtt.password_file = self.password_file.or(mqtt.password_file.take());
+        mqtt.ca_file = self.ca_file.or(mqtt.ca_file.take());
+        mqtt.cert_file = self.cert_file.or(mqtt.cert_file.take());
+        mqtt.key_file = self.key_file.or(mqtt.key_file.take());
         ensure!(
             mqtt.password_file.is_none() || mqtt.username.is_some(),
             "--password-file needs --username too"
         );
-        Ok(Target {
-            endpoint: Endpoint::new(url, &mqtt)?,
-            topics: Topics::new(&mqtt.prefix),
-            answer_timeout: self.timeout.map(Span::duration),
-        })
+        Ok(())
     }
 }
 

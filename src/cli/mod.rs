@@ -1,6 +1,7 @@
 //! The command line: a file for each command.
 
 mod analyze;
+mod bridge;
 mod broker;
 mod check;
 mod cluster;
@@ -40,6 +41,8 @@ enum Command {
     Analyze(analyze::Analyze),
     /// Monitor beats from MQTT, and publish metrics and alerts
     Run(run::Run),
+    /// Take ECG from HL7 gateways, and send alerts as HL7 alarms
+    Bridge(bridge::Bridge),
     /// Publish recordings as a gateway would
     Replay(replay::Replay),
     /// Give a command about one subject, and wait for its result
@@ -117,6 +120,7 @@ pub fn run_command_line() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Analyze(command) => command.run(),
         Command::Run(command) => command.run(),
+        Command::Bridge(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Cohort(command) => command.run(),
         Command::Train(command) => command.run(),

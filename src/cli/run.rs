@@ -17,17 +17,17 @@ const MOST_NETWORK_THREADS: usize = 4;
 #[derive(Args)]
 pub struct Run {
     #[command(flatten)]
-    config: ConfigArg,
+    pub(super) config: ConfigArg,
     // These two read their variables by hand, so that either flag beats the other's variable.
     /// Where the embedded broker listens [env: HRVD_LISTEN] [default: 127.0.0.1:1883]
     #[arg(long, value_name = "ADDR", conflicts_with = "broker")]
     listen: Option<String>,
     /// Use this broker instead, such as mqtts://host:8883 [env: HRVD_BROKER]
     #[arg(long, value_name = "URL")]
-    broker: Option<String>,
+    pub(super) broker: Option<String>,
     /// Where HTTP listens [default: 127.0.0.1:9810]
     #[arg(long, env = "HRVD_HTTP", value_name = "ADDR")]
-    http: Option<String>,
+    pub(super) http: Option<String>,
     /// Where the state is kept [default: systemd's StateDirectory, or ./hrvd-state]
     #[arg(long, env = "HRVD_STATE_DIR", value_name = "DIR")]
     state_dir: Option<PathBuf>,
@@ -45,15 +45,7 @@ impl Run {
     pub fn run(self) -> Result<()> {
         let config = self.settings()?;
         daemon::start_logging(&config.log);
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(cores.min(MOST_NETWORK_THREADS))
-            .enable_all()
-            .build()?;
-        let outcome = runtime.block_on(daemon::run_as_service(config, || self.settings()));
-        // A recovery that a signal cut short is not waited for.
-        runtime.shutdown_background();
-        outcome
+        run_service(daemon::run_as_service(config, || self.settings()))
     }
 
     /// The file, under the variables, under the flags.
@@ -88,6 +80,18 @@ impl Run {
         self.cluster.apply_to(&mut config)?;
         Ok(config)
     }
+}
+
+pub(super) fn run_service(service: impl Future<Output = Result<()>>) -> Result<()> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(cores.min(MOST_NETWORK_THREADS))
+        .enable_all()
+        .build()?;
+    let outcome = runtime.block_on(service);
+    // A recovery that a signal cut short is not waited for.
+    runtime.shutdown_background();
+    outcome
 }
 
 /// A name such as `localhost` gives its IPv4 address, if it has one.

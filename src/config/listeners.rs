@@ -44,11 +44,11 @@ settings! {
 }
 
 impl Http {
-    pub(super) fn validate(&self, problems: &mut Problems) {
-        require_key_pair("http", &self.cert_file, &self.key_file, problems);
+    pub(super) fn validate(&self, table: &str, problems: &mut Problems) {
+        require_key_pair(table, &self.cert_file, &self.key_file, problems);
         problems.require(
             (self.hosts.iter()).all(|host| !host.is_empty() && !host.contains([':', '/', '*'])),
-            "http.hosts",
+            &format!("{table}.hosts"),
             "must be plain host names, without scheme, port or wildcard",
         );
     }

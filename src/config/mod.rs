@@ -5,6 +5,7 @@ mod macros;
 
 mod alerts;
 mod bands;
+mod bridge;
 mod cleaning;
 mod cluster;
 mod daemon;
@@ -31,6 +32,7 @@ use serde::{Deserialize, Serialize};
 
 pub use alerts::{BuiltInAlert, BuiltInAlerts};
 pub use bands::{Band, Bands};
+pub use bridge::{AlarmSettings, Bridge, ServerAddress};
 pub use cleaning::{AverageFilter, CleanMethod, Cleaning};
 pub use cluster::{Cluster, NatsLogin};
 pub use daemon::{Daemon, Log, LogFormat, LogLevel};
@@ -66,6 +68,7 @@ pub struct Config {
     pub embedded_broker: EmbeddedBroker,
     pub cluster: Cluster,
     pub http: Http,
+    pub bridge: Bridge,
     pub prometheus: Prometheus,
     pub log: Log,
     pub cleaning: Cleaning,
@@ -104,7 +107,8 @@ impl Config {
         self.mqtt.validate(problems);
         self.embedded_broker.validate(problems);
         self.cluster.validate(problems);
-        self.http.validate(problems);
+        self.http.validate("http", problems);
+        self.bridge.validate(problems);
         self.cleaning.validate(problems);
         self.input.validate(problems);
         self.bands.validate("bands", problems);

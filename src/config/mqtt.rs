@@ -129,23 +129,26 @@ impl FromStr for BrokerUrl {
             Some(("mqtts" | "ssl", address)) => (true, address),
             Some(_) => return Err(SHAPE),
         };
-        let address = address.trim_end_matches('/');
-        let (host, port) = match address.rsplit_once(':') {
-            Some((host, port)) if !address.ends_with(']') => (host, port.parse().or(Err(SHAPE))?),
-            _ => (address, if tls { 8883 } else { 1883 }),
-        };
-        let bracketed = host.strip_prefix('[').and_then(|h| h.strip_suffix(']'));
-        let in_name = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
-        let plausible = match bracketed {
-            Some(inner) => inner.parse::<std::net::Ipv6Addr>().is_ok(),
-            None => !host.is_empty() && host.chars().all(in_name),
-        };
-        if !plausible || port == 0 {
-            return Err(SHAPE);
-        }
-        let host = bracketed.unwrap_or(host).to_owned();
+        let usual_port = if tls { 8883 } else { 1883 };
+        let parts = host_and_port(address.trim_end_matches('/'), Some(usual_port));
+        let (host, port) = parts.ok_or(SHAPE)?;
         Ok(Self { tls, host, port })
     }
+}
+
+/// An IPv6 address is written in brackets, and given without them.
+pub(super) fn host_and_port(address: &str, usual_port: Option<u16>) -> Option<(String, u16)> {
+    let (host, port) = match address.rsplit_once(':') {
+        Some((host, port)) if !address.ends_with(']') => (host, port.parse().ok()?),
+        _ => (address, usual_port?),
+    };
+    let bracketed = host.strip_prefix('[').and_then(|h| h.strip_suffix(']'));
+    let in_name = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+    let plausible = match bracketed {
+        Some(inner) => inner.parse::<std::net::Ipv6Addr>().is_ok(),
+        None => !host.is_empty() && host.chars().all(in_name),
+    };
+    (plausible && port != 0).then(|| (bracketed.unwrap_or(host).to_owned(), port))
 }
 
 impl fmt::Display for BrokerUrl {

@@ -19,17 +19,12 @@ pub async fn run_as_service(config: Config, load: impl Fn() -> Result<Config>) -
         started = Daemon::start(config) => started?,
         () = stop_signals.next() => return Ok(()),
     };
-    let reporter = Task::spawn(|stop| {
-        let shared = Arc::clone(daemon.shared());
-        async move {
-            let state = || shared.readiness().err().unwrap_or("taking beats");
-            // A pulse fails when a ward is handed over in the middle of it.
-            let is_alive = || async { shared.subjects.pulse().await.is_ok() };
-            let both = async {
-                tokio::join!(report_state(shared.ready(), state), feed_watchdog(is_alive))
-            };
-            stop.run_until_cancelled(both).await;
-        }
+    let shared = Arc::clone(daemon.shared());
+    let reporter = Task::until_stopped(async move {
+        let state = || shared.readiness().err().unwrap_or("taking beats");
+        // A pulse fails when a ward is handed over in the middle of it.
+        let is_alive = || async { shared.subjects.pulse().await.is_ok() };
+        tokio::join!(report_state(shared.ready(), state), feed_watchdog(is_alive));
     });
     let outcome = loop {
         tokio::select! {

@@ -1,16 +1,9 @@
 //! The daemon's own Prometheus series.
 
-use prometheus::core::Collector;
-use prometheus::{
-    Gauge, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, Opts,
-    Registry,
-};
+use prometheus::{Gauge, Histogram, IntCounter, IntCounterVec, IntGauge, Registry};
 
 use crate::formats::Reason;
-
-const SECONDS_BUCKETS: [f64; 13] = [
-    0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0,
-];
+use crate::service::registrar::Registrar;
 
 pub struct Stats {
     pub(super) registry: Registry,
@@ -49,64 +42,14 @@ pub struct Stats {
     pub(super) lag: Gauge,
 }
 
-/// Makes series and registers them. Every label value exists from the start, so that the first
-/// event shows as an increase.
-struct Registrar(Registry);
-
-impl Registrar {
-    fn add<C: Collector + Clone + 'static>(&self, made: prometheus::Result<C>) -> C {
-        let collector = made.expect("the name is valid");
-        let registered = self.0.register(Box::new(collector.clone()));
-        registered.expect("the name is used once");
-        collector
-    }
-
-    fn counter(&self, name: &str, help: &str) -> IntCounter {
-        self.add(IntCounter::new(name, help))
-    }
-
-    fn int_gauge(&self, name: &str, help: &str) -> IntGauge {
-        self.add(IntGauge::new(name, help))
-    }
-
-    fn gauge(&self, name: &str, help: &str) -> Gauge {
-        self.add(Gauge::new(name, help))
-    }
-
-    fn counters(&self, name: &str, help: &str, label: &str) -> IntCounterVec {
-        self.add(IntCounterVec::new(Opts::new(name, help), &[label]))
-    }
-
-    fn timers(&self, name: &str, help: &str, label: &str) -> HistogramVec {
-        let options = HistogramOpts::new(name, help).buckets(SECONDS_BUCKETS.into());
-        self.add(HistogramVec::new(options, &[label]))
-    }
-
-    fn constants(&self) {
-        let build = Opts::new("hrvd_build_info", "Always 1; the label is the version.")
-            .const_label("version", env!("CARGO_PKG_VERSION"));
-        self.add(IntGauge::with_opts(build)).set(1);
-        #[cfg(target_os = "linux")]
-        {
-            use prometheus::process_collector::ProcessCollector;
-            let process = ProcessCollector::new(std::process::id() as i32, "hrvd");
-            (self.0.register(Box::new(process))).expect("the names are used once");
-        }
-    }
-}
-
 impl Default for Stats {
     #[rustfmt::skip] // A table reads best with one series to a line.
     fn default() -> Self {
-        let make = Registrar(Registry::new());
-        make.constants();
-        let rejected = make.counters("hrvd_messages_rejected_total", "Messages refused, by reason.", "reason");
-        for reason in Reason::ALL {
-            rejected.with_label_values(&[reason.name()]);
-        }
+        let make = Registrar::for_process("hrvd");
+        let rejected = make.counters("hrvd_messages_rejected_total", "Messages refused, by reason.", "reason", &Reason::ALL.map(Reason::name));
         let latency = make.timers("hrvd_metrics_latency_seconds", "From a beat's arrival until the metrics message that it completed left.", "source");
         let commits = make.timers("hrvd_store_commit_seconds", "How long a durable write took.", "part");
-        let denied = make.counters("hrvd_access_denied_total", "Attempts turned away by the embedded broker or by HTTP.", "action");
+        let denied = make.counters("hrvd_access_denied_total", "Attempts turned away by the embedded broker or by HTTP.", "action", &[]);
         let reload_succeeded = make.int_gauge("hrvd_config_last_reload_successful", "0 if the last reload was refused, else 1.");
         reload_succeeded.set(1);
         Self {
@@ -142,7 +85,7 @@ impl Default for Stats {
             thinning: make.int_gauge("hrvd_thinning", "1 while metrics messages are thinned because of overload."),
             queue_fill: make.gauge("hrvd_queue_fill_ratio", "Input waiting for analysis, as a share of daemon.queue_limit."),
             lag: make.gauge("hrvd_analysis_lag_seconds", "How long live beats have lately waited for analysis."),
-            registry: make.0,
+            registry: make.into_registry(),
         }
     }
 }

@@ -29,7 +29,7 @@ const LARGEST_WINDOW: u16 = 1000;
 const SILENT_PINGS_ALLOWED: u8 = 3;
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub(super) trait Socket: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
+pub(crate) trait Socket: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Socket for T {}
 

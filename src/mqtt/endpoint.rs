@@ -116,18 +116,8 @@ impl Endpoint {
         session: &Session,
         will_limits: &[WillLimit],
     ) -> Result<Connection> {
-        let tcp = TcpStream::connect((self.url.host.as_str(), self.url.port)).await?;
-        tcp.set_nodelay(true)?;
-        let socket: Box<dyn Socket> = match &self.tls {
-            Some(tls) => {
-                let name = ServerName::try_from(self.url.host.clone())?;
-                let explain =
-                    |error| credentials::explain_version_1(error, "the broker's certificate");
-                let stream = tls.connect(name, tcp).await.map_err(explain);
-                Box::new(stream.context("TLS failed")?)
-            }
-            None => Box::new(tcp),
-        };
+        let BrokerUrl { host, port, .. } = &self.url;
+        let socket = open_socket(host, *port, self.tls.as_ref(), "the broker").await?;
         let greeting = Greeting {
             will_limits,
             session,
@@ -137,4 +127,22 @@ impl Endpoint {
         };
         Connection::open(socket, dialect, &greeting).await
     }
+}
+
+/// `server` names it in an error.
+pub(crate) async fn open_socket(
+    host: &str,
+    port: u16,
+    tls: Option<&TlsConnector>,
+    server: &str,
+) -> Result<Box<dyn Socket>> {
+    let tcp = TcpStream::connect((host, port)).await?;
+    tcp.set_nodelay(true)?;
+    let Some(tls) = tls else {
+        return Ok(Box::new(tcp));
+    };
+    let name = ServerName::try_from(host.to_owned())?;
+    let explain = |error| credentials::explain_version_1(error, format!("{server}'s certificate"));
+    let stream = tls.connect(name, tcp).await.map_err(explain);
+    Ok(Box::new(stream.context("TLS failed")?))
 }

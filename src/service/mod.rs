@@ -5,6 +5,8 @@ pub mod http;
 pub mod logging;
 pub mod port;
 pub mod refusal_log;
+pub mod registrar;
+pub mod retry;
 pub mod sqlite;
 pub mod systemd;
 pub mod task;

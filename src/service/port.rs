@@ -54,8 +54,14 @@ impl Stream {
     }
 }
 
+/// `wanted`, or fewer if the process could then not open `reserved` other files.
+pub fn connections_within_descriptor_limit(wanted: usize, reserved: usize) -> usize {
+    let room = descriptor_limit().map(|limit| limit - reserved.min(limit / 2));
+    wanted.min(room.unwrap_or(usize::MAX))
+}
+
 /// How many files and sockets this process may have open, where the system tells.
-pub fn descriptor_limit() -> Option<usize> {
+fn descriptor_limit() -> Option<usize> {
     let limits = std::fs::read_to_string("/proc/self/limits").ok()?;
     let (_, values) = limits.split_once("Max open files")?;
     values.split_whitespace().next()?.parse().ok()

@@ -1,4 +1,4 @@
-//! The log of refused connections.
+//! The log of refused connections and messages.
 
 use std::collections::HashSet;
 use std::net::{IpAddr, SocketAddr};
@@ -11,7 +11,7 @@ pub(super) const LOG_PERIOD: Duration = Duration::from_secs(10);
 const MOST_LINES_IN_PERIOD: usize = 20;
 const MOST_LOGGED_CHARACTERS: usize = 300;
 
-/// Logs why connections are refused. A client that keeps trying does not hide another.
+/// Logs why they are refused. A client that keeps trying does not hide another.
 #[derive(Default)]
 pub struct RefusalLog {
     period: Mutex<LogPeriod>,
@@ -34,6 +34,10 @@ impl RefusalLog {
     }
 
     pub fn note(&self, peer: SocketAddr, client_id: Option<&str>, cause: &str) {
+        self.note_refused("a connection", peer, client_id, cause);
+    }
+
+    pub fn note_refused(&self, what: &str, peer: SocketAddr, client_id: Option<&str>, cause: &str) {
         self.counter.iter().for_each(IntCounter::inc);
         let mut period = self.period.lock();
         if period.began.is_none_or(|at| at.elapsed() >= LOG_PERIOD) {
@@ -46,7 +50,7 @@ impl RefusalLog {
             && period.logged.insert((peer.ip(), id, cause.clone()))
         {
             let unlogged_before = Some(std::mem::take(&mut period.unlogged)).filter(|&n| n > 0);
-            tracing::warn!(%peer, client_id, cause, unlogged_before, "refused a connection");
+            tracing::warn!(%peer, client_id, cause, unlogged_before, "refused {what}");
         } else {
             period.unlogged += 1;
         }

@@ -25,6 +25,13 @@ impl Task {
         Self { stop, ended }
     }
 
+    /// `work` is dropped when the task is stopped.
+    pub fn until_stopped(work: impl Future<Output = ()> + Send + 'static) -> Self {
+        Self::spawn(|stop| async move {
+            stop.run_until_cancelled(work).await;
+        })
+    }
+
     /// With a thread and a runtime to itself, so that it may block, and no other task delays it.
     pub fn spawn_on_own_thread<F: Future<Output = ()>>(
         name: &str,

@@ -33,7 +33,7 @@ pub use users::{EVERY_WARD, Role, User, Users};
 use super::pipeline::{Link, Pipeline, PipelineState, supervise};
 use super::shared::Shared;
 use crate::config::Config;
-use crate::service::port::{Port, descriptor_limit};
+use crate::service::port::{Port, connections_within_descriptor_limit};
 use crate::service::refusal_log::RefusalLog;
 use crate::service::task::Task;
 use auth::AccessControl;
@@ -121,8 +121,10 @@ pub async fn link(
 }
 
 fn most_connections(config: &Config) -> usize {
-    let room = descriptor_limit().map(|limit| limit - RESERVED_DESCRIPTORS.min(limit / 2));
-    (config.embedded_broker.max_connections).min(room.unwrap_or(usize::MAX))
+    connections_within_descriptor_limit(
+        config.embedded_broker.max_connections,
+        RESERVED_DESCRIPTORS,
+    )
 }
 
 fn broker_config(config: &Config, hooks: &Arc<Hooks>) -> BrokerConfig {

@@ -17,8 +17,6 @@ use crate::monitor::Engine;
 use layout::{Layout, Metric, metric};
 use sample::Samples;
 
-pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
-
 const READY: Metric = metric("hrvd_ready", "1 while beats are being taken.");
 const LEFT_OUT: Metric = metric(
     "hrvd_subjects_left_out",

@@ -1,7 +1,6 @@
 //! Connects again and again, with back-off and without flooding the log.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use tokio_util::sync::CancellationToken;
@@ -9,11 +8,8 @@ use tokio_util::sync::CancellationToken;
 use super::ownership::OwnershipCheck;
 use crate::config::Config;
 use crate::daemon::stats::Stats;
-use crate::mqtt::{Backoff, Connection, Endpoint, Session};
-
-/// A connection that lasts this long was a success, however it ended.
-const STEADY: Duration = Duration::from_secs(2);
-const REPEAT_WARNING_AFTER: Duration = Duration::from_secs(60);
+use crate::mqtt::{Connection, Endpoint, Session};
+use crate::service::retry::Retry;
 
 /// The stem of this instance's client ids.
 pub fn client_id(config: &Config) -> String {
@@ -27,10 +23,7 @@ pub struct Connector {
     pub endpoint: Endpoint,
     pub session: Session,
     pub ownership: Option<OwnershipCheck>,
-    backoff: Backoff,
-    is_replacing: bool,
-    connected_at: Option<Instant>,
-    last_warning: Option<(String, Instant)>,
+    retry: Retry,
 }
 
 impl Connector {
@@ -40,10 +33,7 @@ impl Connector {
             endpoint,
             session,
             ownership: None,
-            backoff: Backoff::default(),
-            is_replacing: false,
-            connected_at: None,
-            last_warning: None,
+            retry: Retry::default(),
         }
     }
 
@@ -51,9 +41,7 @@ impl Connector {
     pub async fn connect(&mut self, stop: &CancellationToken) -> Option<Connection> {
         stop.run_until_cancelled(async {
             loop {
-                if !std::mem::take(&mut self.is_replacing) && self.last_warning.is_some() {
-                    tokio::time::sleep(self.backoff.next_delay()).await;
-                }
+                self.retry.wait().await;
                 if let Some(ownership) = &mut self.ownership {
                     ownership.wait().await;
                 }
@@ -65,7 +53,7 @@ impl Connector {
                             .as_ref()
                             .is_some_and(|check| !check.is_valid()) => {}
                     Ok(connection) => {
-                        self.connected_at = Some(Instant::now());
+                        self.retry.note_connected();
                         return connection;
                     }
                     Err(error) => self.note_failure(&error),
@@ -88,8 +76,7 @@ impl Connector {
         connection.close().await;
         // It may have ended because another daemon has taken the session.
         (self.ownership.iter_mut()).for_each(OwnershipCheck::invalidate);
-        self.backoff.reset();
-        self.is_replacing = true;
+        self.retry.reset();
     }
 
     fn note_failure(&mut self, error: &anyhow::Error) {
@@ -97,16 +84,8 @@ impl Connector {
         self.ownership
             .iter_mut()
             .for_each(OwnershipCheck::invalidate);
-        let was_steady = (self.connected_at.take()).is_some_and(|at| at.elapsed() >= STEADY);
-        if was_steady {
-            self.backoff.reset();
-        }
-        let text = format!("{error:#}");
-        let is_repeat = (self.last_warning.as_ref())
-            .is_some_and(|(last, at)| *last == text && at.elapsed() < REPEAT_WARNING_AFTER);
-        if was_steady || !is_repeat {
+        if let Some(text) = self.retry.note_failure(error) {
             tracing::warn!(client_id = self.session.client_id, "{text}; trying again");
-            self.last_warning = Some((text, Instant::now()));
         }
     }
 }

@@ -16,6 +16,7 @@ use super::pipeline::Stopped;
 use super::shared::Shared;
 use crate::service::http::{self, Guard};
 use crate::service::port::Port;
+use crate::service::registrar::CONTENT_TYPE;
 use crate::service::task::Task;
 
 pub(super) fn serve(shared: &Arc<Shared>, port: Port, token: Option<String>) -> Task {
@@ -62,7 +63,7 @@ async fn readiness(State(shared): State<Arc<Shared>>) -> (StatusCode, String) {
 
 async fn metrics(State(shared): State<Arc<Shared>>) -> Response {
     match exporter::render(&shared).await {
-        Ok(text) => ([(header::CONTENT_TYPE, exporter::CONTENT_TYPE)], text).into_response(),
+        Ok(text) => ([(header::CONTENT_TYPE, CONTENT_TYPE)], text).into_response(),
         Err(error) => (StatusCode::SERVICE_UNAVAILABLE, format!("{error}\n")).into_response(),
     }
 }

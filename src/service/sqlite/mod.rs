@@ -23,14 +23,22 @@ pub struct Database {
     pub path: PathBuf,
 }
 
-/// Creates the directory if need be. The lock ends with the process, however that ends.
-pub fn lock_directory(directory: &Path) -> Result<File> {
-    let cannot_use = || format!("cannot use the state directory {}", directory.display());
+fn cannot_use(directory: &Path) -> String {
+    format!("cannot use the state directory {}", directory.display())
+}
+
+/// Opens it, after creating it for this user alone if need be.
+pub fn create_directory(directory: &Path) -> Result<File> {
     let created = DirBuilder::new()
         .recursive(true)
         .mode(0o700)
         .create(directory);
-    let handle = (created.and_then(|()| File::open(directory))).with_context(cannot_use)?;
+    (created.and_then(|()| File::open(directory))).with_context(|| cannot_use(directory))
+}
+
+/// The lock ends with the process, however that ends.
+pub fn lock_directory(directory: &Path) -> Result<File> {
+    let handle = create_directory(directory)?;
     match handle.try_lock() {
         Ok(()) => Ok(handle),
         Err(TryLockError::WouldBlock) => bail!(
@@ -38,7 +46,7 @@ pub fn lock_directory(directory: &Path) -> Result<File> {
              --state-dir",
             directory.display()
         ),
-        Err(TryLockError::Error(error)) => Err(error).with_context(cannot_use),
+        Err(TryLockError::Error(error)) => Err(error).with_context(|| cannot_use(directory)),
     }
 }
 
