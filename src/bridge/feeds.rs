@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use serde::Serialize;
 use serde_json::json;
 
+use super::lead_choice::LeadChoice;
 use super::sample_clock::SampleClock;
 use crate::hl7::Waveform;
 use crate::monitor::SubjectId;
@@ -23,8 +24,10 @@ pub struct FeedMessage {
     pub payload: Vec<u8>,
 }
 
+#[derive(Default)]
 struct Feed {
     connection: usize,
+    lead: LeadChoice,
     clock: SampleClock,
 }
 
@@ -55,12 +58,17 @@ impl Feeds {
     }
 
     pub fn begin_stay(&mut self, bed: &SubjectId) {
-        self.feed(bed).clock = SampleClock::default();
+        let feed = self.feed(bed);
+        (feed.lead, feed.clock) = Default::default();
     }
 
+    /// None if the bed is followed in another lead.
     pub fn samples(&mut self, waveform: &Waveform, admission: &str) -> Vec<FeedMessage> {
         let topic = self.topics.of(&waveform.bed, Channel::Ecg);
         let feed = self.feed(&waveform.bed);
+        if !feed.lead.takes(waveform) {
+            return Vec::new();
+        }
         let first_ms = feed.clock.first_sample_ms(waveform);
         let mut count = 0;
         let message = |samples_uv: &[f64]| {
@@ -102,8 +110,10 @@ impl Feeds {
         self.by_bed.entry(bed.clone()).or_insert_with(|| {
             let connection = self.beds_seen / BEDS_ON_A_CONNECTION % MOST_CONNECTIONS;
             self.beds_seen += 1;
-            let clock = SampleClock::default();
-            Feed { connection, clock }
+            Feed {
+                connection,
+                ..Feed::default()
+            }
         })
     }
 }

@@ -10,6 +10,7 @@ mod access;
 mod alarms;
 mod feeds;
 mod http;
+mod lead_choice;
 mod listener;
 mod publisher;
 mod records;

@@ -231,8 +231,12 @@ impl Router {
                 )));
             }
         };
+        let messages = self.feeds.samples(waveform, &admission);
+        if messages.is_empty() {
+            return Ok(Outcome::Other);
+        }
         (self.shared.stats.samples).inc_by(waveform.samples_uv.len() as u64);
-        for message in self.feeds.samples(waveform, &admission) {
+        for message in messages {
             confirmations.push(self.publish(bed, message));
         }
         Ok(Outcome::Waveform)

@@ -32,8 +32,7 @@ impl SampleClock {
             return first_ms;
         }
         let first_ms = self.place(stamp_ms, step_ms);
-        let duration_ms = 1000.0 * waveform.samples_uv.len() as f64 / waveform.rate_hz;
-        self.next_sample_ms = Some(first_ms + duration_ms);
+        self.next_sample_ms = Some(first_ms + waveform.duration_ms());
         self.recent.truncate(REMEMBERED_MESSAGES - 1);
         self.recent.push_front((fingerprint, first_ms));
         first_ms
@@ -74,20 +73,15 @@ fn fingerprint(waveform: &Waveform) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::monitor::SubjectId;
 
     /// At 100 Hz, stamped with the whole second in which they begin.
     fn messages(mut start_ms: usize, lengths: impl Iterator<Item = usize>) -> Vec<Waveform> {
         let message = |length| {
-            let first_sample_ms = (start_ms / 1000 * 1000) as f64;
+            let second = start_ms as i64 / 1000;
             start_ms += 10 * length;
             Waveform {
-                bed: SubjectId::new("w", "s").unwrap(),
-                patient: Default::default(),
-                first_sample_ms,
-                stamp_step_ms: 1000.0,
-                rate_hz: 100.0,
                 samples_uv: vec![start_ms as f64; length],
+                ..Waveform::example("II", second, 0)
             }
         };
         lengths.map(message).collect()

@@ -60,6 +60,28 @@ pub struct Waveform {
     pub samples_uv: Vec<f64>,
 }
 
+impl Waveform {
+    pub fn duration_ms(&self) -> f64 {
+        1000.0 * self.samples_uv.len() as f64 / self.rate_hz
+    }
+
+    /// At 100 Hz, with a stamp in whole seconds, and of nobody.
+    #[cfg(test)]
+    pub fn example(lead: &str, second: i64, length: usize) -> Self {
+        let code = format!("^MDC_ECG_ELEC_POTL_{lead}^MDC");
+        let code = Code::read(Syntax::STANDARD.value(&code));
+        Self {
+            bed: SubjectId::new("w", "s").unwrap(),
+            patient: Patient::default(),
+            lead: LeadRank::of(&code, &Hl7Mapping::default()).unwrap(),
+            first_sample_ms: 1000.0 * second as f64,
+            stamp_step_ms: 1000.0,
+            rate_hz: 100.0,
+            samples_uv: vec![0.0; length],
+        }
+    }
+}
+
 pub struct Reader {
     mapping: Hl7Mapping,
     places: Places,

@@ -86,8 +86,7 @@ impl Stays {
         let bed = self.beds.entry(waveform.bed.clone()).or_default();
         let patient = &waveform.patient;
         let first_ms = waveform.first_sample_ms as i64;
-        let duration_ms = 1000.0 * waveform.samples_uv.len() as f64 / waveform.rate_hz;
-        let end_ms = first_ms.saturating_add(duration_ms as i64);
+        let end_ms = first_ms.saturating_add(waveform.duration_ms() as i64);
         if bed.seems_late(patient, first_ms, end_ms) && !bed.keeps_pace(first_ms, now_ms) {
             return Placement::Late;
         }

@@ -1,4 +1,5 @@
 use super::*;
+use crate::bridge::records::Saved;
 
 struct Ward {
     stays: Stays,
@@ -36,10 +37,7 @@ impl Ward {
         let waveform = Waveform {
             bed: bed(name),
             patient: patient(ids),
-            first_sample_ms: 1000.0 * stamp_s as f64,
-            stamp_step_ms: 1.0,
-            rate_hz: 100.0,
-            samples_uv: vec![0.0; 100],
+            ..Waveform::example("II", stamp_s, 100)
         };
         (self.stays).place(&waveform, 1000 * self.now_s, &mut self.changes)
     }
@@ -168,15 +166,15 @@ fn what_is_saved_restores_the_stays_until_they_expire() {
     let mut ward = Ward::new(b"key");
     ward.begins("1", "A", 100);
     let newer = ward.begins("1", "B", 200);
-    let stay_of = |(_, record): (_, Option<&Record>)| match record? {
-        Record::Stay(stay) => Some(stay.clone()),
-        _ => None,
+    let saved = |changes: &Changes| {
+        let mut saved = Saved::default();
+        (changes.iter().filter_map(|it| it.1)).for_each(|record| saved.add(record.clone()));
+        saved.stays
     };
-    let saved = Vec::from_iter(ward.changes.iter().filter_map(stay_of));
-    ward.stays = Stays::new(b"key", saved);
+    ward.stays = Stays::new(b"key", saved(&ward.changes));
     assert_eq!(ward.second("1", "A", 101), Placement::Late);
     assert_eq!(ward.second("1", "B", 201), continues(&newer));
     ward.stays.expire(1, &mut ward.changes);
-    assert_eq!(ward.changes.iter().filter_map(stay_of).count(), 0);
+    assert!(saved(&ward.changes).is_empty());
     assert!(!ward.stays.has_bed(&bed("1")));
 }
