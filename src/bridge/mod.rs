@@ -100,7 +100,7 @@ fn start(
 
     let http = http::serve(&shared, access.http)?;
     let listener = Listener::new(Arc::clone(&shared), access.reader, router.clone());
-    let subscriber = Subscriber::new(shared.clone(), router.clone(), endpoint, &topics, client_id);
+    let subscriber = Subscriber::new(shared.clone(), router.clone(), endpoint, topics, client_id);
     let mut tasks = vec![
         listen(&shared, port, listener),
         Task::until_stopped(subscriber.run()),

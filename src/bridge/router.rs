@@ -222,6 +222,7 @@ impl Router {
                 );
                 self.uncommitted.beds.insert(bed.clone());
                 self.feeds.begin_stay(bed);
+                (self.shared.fed_wards).send_if_modified(|wards| wards.insert(bed.ward.clone()));
                 admission
             }
             Placement::Late => return Ok(Outcome::Late),
@@ -301,6 +302,7 @@ impl Router {
             changes,
         );
         self.ledger.expire(now_ms, changes);
+        self.shared.fed_wards.send_replace(self.stays.wards());
         self.feeds.retain(|bed| self.stays.has_bed(bed));
         self.commit();
         if let Err(error) = self.store.erase_log() {

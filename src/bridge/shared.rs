@@ -1,5 +1,6 @@
 //! What the bridge's tasks have in common: settings, series and readiness.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -11,6 +12,8 @@ use crate::config::Bridge;
 pub struct Shared {
     pub settings: Bridge,
     pub stats: Stats,
+    /// The wards that have a stay.
+    pub fed_wards: watch::Sender<BTreeSet<String>>,
     subscribed: watch::Sender<bool>,
     store_fails: AtomicBool,
 }
@@ -20,6 +23,7 @@ impl Shared {
         Self {
             settings,
             stats: Stats::default(),
+            fed_wards: watch::Sender::default(),
             subscribed: watch::Sender::new(false),
             store_fails: AtomicBool::new(false),
         }
@@ -38,7 +42,8 @@ impl Shared {
 
     pub fn set_subscribed(&self, is_subscribed: bool) {
         self.stats.broker_connected.set(is_subscribed.into());
-        if !self.subscribed.send_replace(is_subscribed) && is_subscribed {
+        let set = |was: &mut bool| std::mem::replace(was, is_subscribed) != is_subscribed;
+        if self.subscribed.send_if_modified(set) && is_subscribed {
             tracing::info!("connected to the broker");
         }
     }

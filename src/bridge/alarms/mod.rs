@@ -1,6 +1,7 @@
 //! Alerts from MQTT become HL7 alarms: the subscriber hears them, the ledger decides which are
 //! new and whose they are, and the sender empties the outbox.
 
+mod filters;
 mod ledger;
 mod outbox;
 mod own;

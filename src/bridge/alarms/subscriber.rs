@@ -9,6 +9,7 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::Notice;
+use super::filters::Filters;
 use super::own::Outage;
 use crate::bridge::router::RouterHandle;
 use crate::bridge::shared::Shared;
@@ -20,27 +21,21 @@ pub struct Subscriber {
     router: RouterHandle,
     endpoint: Endpoint,
     session: Session,
-    filters: Vec<String>,
+    topics: Topics,
 }
 
 impl Subscriber {
-    /// With no alarm server, it only shows whether the broker can be reached.
     pub fn new(
         shared: Arc<Shared>,
         router: RouterHandle,
         endpoint: Endpoint,
-        topics: &Topics,
+        topics: Topics,
         client_id: String,
     ) -> Self {
-        let (wards, sends_alarms) = (&shared.settings.wards, shared.settings.alarms.to.is_some());
-        let wards = (wards.iter().map(|ward| Some(ward.as_str())))
-            .chain(wards.is_empty().then_some(None))
-            .filter(|_| sends_alarms);
-        let alerts = wards.map(|ward| topics.ward_stem(ward) + "+/alerts/+");
         Self {
-            filters: alerts.chain([topics.status("+")]).collect(),
+            topics,
             session: Session {
-                persistent: sends_alarms,
+                persistent: shared.settings.alarms.to.is_some(),
                 ..Session::clean(client_id)
             },
             shared,
@@ -91,16 +86,21 @@ impl Subscriber {
 
     /// A message is acknowledged only when its alarm is on disk.
     async fn serve(&self, connection: &mut Connection) -> Result<Infallible> {
-        // One at a time, since a broker may limit the filters in a packet.
-        let mut filters = self.filters.iter().peekable();
-        let subscribe_next = |connection: &mut Connection, filter: Option<&&String>| {
-            let asked = filter.map(|it| connection.try_subscribe(std::slice::from_ref(it)));
-            anyhow::Ok(asked.transpose()?.map(|()| Instant::now() + SUBACK_TIMEOUT))
-        };
-        let mut suback_due = subscribe_next(connection, filters.peek())?;
+        let mut filters = Filters::new(&self.topics, &self.shared.settings);
+        let (mut fed_wards, mut suback_due) = (self.shared.fed_wards.subscribe(), None);
         let mut unsaved: VecDeque<(oneshot::Receiver<()>, Vec<u16>)> = VecDeque::new();
         loop {
+            if suback_due.is_none() {
+                match filters.next(&fed_wards.borrow_and_update()) {
+                    Some(filter) => {
+                        connection.try_subscribe(std::slice::from_ref(filter))?;
+                        suback_due = Some(Instant::now() + SUBACK_TIMEOUT);
+                    }
+                    None => self.shared.set_subscribed(true),
+                }
+            }
             let events = tokio::select! {
+                _ = fed_wards.changed() => continue,
                 events = connection.exchange() => events?,
                 Some(saved) = async { Some((&mut unsaved.front_mut()?.0).await) } => {
                     saved.context("the bridge is stopping")?;
@@ -120,14 +120,9 @@ impl Subscriber {
                         notices.extend(read(&message));
                     }
                     Event::Subscribed => {
-                        if let (Some(filter), [Err(why)]) = (filters.next(), connection.grants()) {
-                            bail!(
-                                "it refuses the subscription to {filter}: {why}; give this login \
-                                 the bridge role, and list its wards in bridge.wards"
-                            );
-                        }
-                        suback_due = subscribe_next(connection, filters.peek())?;
-                        self.shared.set_subscribed(suback_due.is_none());
+                        let grant = connection.grants().first();
+                        filters.note_answer(grant.and_then(|it| it.as_ref().err()))?;
+                        suback_due = None;
                     }
                     Event::Confirmed { .. } => {}
                 }

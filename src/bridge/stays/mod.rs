@@ -1,6 +1,6 @@
 //! Who is in which bed, and who was. It does no I/O.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ring::hmac;
 use serde::{Deserialize, Serialize};
@@ -171,6 +171,10 @@ impl Stays {
 
     pub fn has_bed(&self, bed: &SubjectId) -> bool {
         self.beds.contains_key(bed)
+    }
+
+    pub fn wards(&self) -> BTreeSet<String> {
+        self.beds.keys().map(|bed| bed.ward.clone()).collect()
     }
 
     pub fn open_count(&self) -> usize {
