@@ -7,6 +7,8 @@ pub mod ecg;
 #[path = "../../src/formats/mod.rs"]
 #[allow(dead_code, reason = "the fuzz targets analyse nothing")]
 pub mod formats;
+#[path = "../../src/hl7/mod.rs"]
+pub mod hl7;
 #[path = "../../src/packed.rs"]
 pub mod packed;
 
@@ -25,18 +27,29 @@ pub mod config {
     #[macro_use]
     mod macros;
 
+    mod hl7;
     mod input;
     mod problems;
+    mod rules;
     mod span;
     mod timeline;
 
     pub(crate) use macros::named_enum;
-    pub use {input::*, problems::*, span::*, timeline::*};
+    pub use {hl7::*, input::*, problems::*, rules::*, span::*, timeline::*};
 }
 
 #[path = "../../src/dsp"]
 pub mod dsp {
     pub mod biquad;
+}
+
+#[path = "../../src/monitor"]
+#[allow(dead_code, reason = "the fuzz targets publish nothing")]
+pub mod monitor {
+    mod id;
+    mod messages;
+
+    pub use {id::*, messages::*};
 }
 
 /// What every parser promises of an interval that it accepts.

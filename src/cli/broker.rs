@@ -54,6 +54,10 @@ pub struct LoginArgs {
 }
 
 impl BrokerArgs {
+    pub fn answer_timeout(&self) -> Option<std::time::Duration> {
+        self.timeout.map(Span::duration)
+    }
+
     pub fn target(self) -> Result<Target> {
         let (config, endpoint) = self.endpoint.load()?;
         Ok(Target {

@@ -12,15 +12,16 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::broker::{BrokerArgs, block_on};
 use crate::beats::Interval;
 use crate::client::gateway::{self, Feed, Pace, Progress};
+use crate::client::hl7_gateway::{self, Hl7Target};
 use crate::client::{send_commands, stage_marks};
 use crate::daemon::now_unix_ms;
-use crate::formats::file::{self, ReadOptions};
+use crate::formats::file::{self, ReadOptions, Recording};
 use crate::monitor::{StageSpan, SubjectId, check_stages};
 
 #[derive(Args)]
 pub struct Replay {
     /// Recordings, in any format that `analyze` reads. Each is a subject, named after its file
-    #[arg(required = true, value_name = "FILE")]
+    #[arg(required_unless_present = "hl7", value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The ward to publish to
     #[arg(long, default_value = "replay", value_name = "W")]
@@ -34,6 +35,15 @@ pub struct Replay {
     /// A stage, in seconds from the first beat, such as A=0..1800; repeat for each
     #[arg(long = "stage", value_name = "NAME=FROM..TO")]
     stages: Vec<StageSpan>,
+    /// Play a bedside gateway to `hrvd bridge` at this address, in place of publishing beats. It
+    /// sends each file's ECG, or one simulated from its intervals, or with no FILE an endless one
+    #[arg(
+        long,
+        value_name = "HOST:PORT",
+        value_parser = host_and_port,
+        conflicts_with_all = ["stages", "username", "password_file", "ca_file", "cert_file", "key_file"]
+    )]
+    hl7: Option<String>,
     #[command(flatten)]
     reading: ReadOptions,
     #[command(flatten)]
@@ -48,27 +58,41 @@ fn speed(text: &str) -> Result<f64, &'static str> {
     times.ok_or("give a number from 1 up, or max")
 }
 
+fn host_and_port(text: &str) -> Result<String, &'static str> {
+    match text.rsplit_once(':') {
+        Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => Ok(text.into()),
+        _ => Err("give a host and a port, such as 127.0.0.1:2575"),
+    }
+}
+
 struct Track {
     id: SubjectId,
     intervals: Vec<Interval>,
 }
 
 impl Track {
+    fn new((id, recordings): (SubjectId, Vec<Recording>)) -> Self {
+        let intervals = recordings.into_iter().flat_map(|it| it.intervals).collect();
+        Self { id, intervals }
+    }
+
     fn duration_ms(&self) -> f64 {
         self.intervals.iter().map(|interval| interval.rr_ms).sum()
     }
 
     fn summary(&self) -> String {
         let count = self.intervals.iter().filter(|each| !each.lost).count();
-        let length = Duration::from_secs((self.duration_ms() / 1000.0).round() as u64);
-        let length = humantime::format_duration(length);
+        let length = length(self.duration_ms());
         format!("{}: {count} intervals ({length}) are stored\n", self.id)
     }
 }
 
 impl Replay {
     pub fn run(self) -> Result<()> {
-        let tracks = self.read_tracks()?;
+        if let Some(address) = &self.hl7 {
+            return self.play_hl7_gateway(address);
+        }
+        let tracks = Vec::from_iter(self.read(&self.reading)?.into_iter().map(Track::new));
         let target = self.broker.target()?;
         let summary = String::from_iter(tracks.iter().map(Track::summary));
         let bar = progress_bar(tracks.iter().map(Track::duration_ms).sum())?;
@@ -92,20 +116,58 @@ impl Replay {
         Ok(write!(std::io::stdout(), "{summary}")?)
     }
 
-    fn read_tracks(&self) -> Result<Vec<Track>> {
-        let read = |path: &PathBuf| Ok(file::read(path, &self.reading)?.intervals);
+    fn play_hl7_gateway(&self, address: &str) -> Result<()> {
+        let target = Hl7Target {
+            address: address.to_owned(),
+            answer_timeout: self.broker.answer_timeout(),
+        };
+        if self.files.is_empty() {
+            let subject = self.subject.as_deref().unwrap_or("simulated");
+            let bed = SubjectId::new(&self.ward, subject).map_err(Error::msg)?;
+            writeln!(
+                std::io::stdout(),
+                "{bed}: sending a simulated ECG to {address} until Ctrl-C"
+            )?;
+            let (tracks, bar) = (
+                vec![hl7_gateway::Track::endless(bed)],
+                ProgressBar::hidden(),
+            );
+            return hl7_gateway::play(&target, tracks, self.speed, |it| show(&bar, it));
+        }
+        let options = ReadOptions {
+            keeps_samples: true,
+            ..self.reading.clone()
+        };
+        let track = |(bed, recordings)| hl7_gateway::Track::of_recordings(bed, recordings);
+        let tracks = Vec::from_iter(self.read(&options)?.into_iter().map(track));
+        let summary = String::from_iter(tracks.iter().map(|track| {
+            format!(
+                "{}: {} of ECG were acknowledged\n",
+                track.bed,
+                length(track.duration_ms)
+            )
+        }));
+        let bar = progress_bar(tracks.iter().map(|track| track.duration_ms).sum())?;
+        hl7_gateway::play(&target, tracks, self.speed, move |it| show(&bar, it))?;
+        Ok(write!(std::io::stdout(), "{summary}")?)
+    }
+
+    /// Each subject with its recordings.
+    fn read(&self, options: &ReadOptions) -> Result<Vec<(SubjectId, Vec<Recording>)>> {
+        let read = |path: &PathBuf| Ok(file::read(path, options)?);
         let recordings = self.files.iter().map(read).collect::<Result<Vec<_>>>()?;
         if let Some(subject) = &self.subject {
             let id = SubjectId::new(&self.ward, subject).map_err(Error::msg)?;
-            let intervals = recordings.concat();
-            return Ok(vec![Track { id, intervals }]);
+            return Ok(vec![(id, recordings)]);
         }
         let ids = name_after_files(&self.ward, &self.files)?;
-        let pairs = ids.into_iter().zip(recordings);
-        Ok(pairs
-            .map(|(id, intervals)| Track { id, intervals })
-            .collect())
+        let each_alone = recordings.into_iter().map(|recording| vec![recording]);
+        Ok(ids.into_iter().zip(each_alone).collect())
     }
+}
+
+fn length(duration_ms: f64) -> humantime::FormattedDuration {
+    humantime::format_duration(Duration::from_secs((duration_ms / 1000.0).round() as u64))
 }
 
 /// Files that differ only in their extension keep it in their names.

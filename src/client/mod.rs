@@ -1,9 +1,10 @@
-//! The daemon's clients: a gateway, an operator's commands, a status table, a simulated ward and a
-//! probe of the broker.
+//! The daemon's clients: two gateways, an operator's commands, a status table, a simulated ward and
+//! a probe of the broker.
 
 mod command;
 mod daemon_client;
 pub mod gateway;
+pub mod hl7_gateway;
 pub mod probe;
 pub mod simulated;
 pub mod status;

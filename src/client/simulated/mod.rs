@@ -1,6 +1,6 @@
 //! The demo's ward: simulated people in the course of a glucose test.
 
-mod ecg;
+pub(super) mod ecg;
 
 use anyhow::Result;
 use tokio::sync::Semaphore;

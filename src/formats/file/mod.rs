@@ -35,8 +35,8 @@ use std::path::Path;
 pub use error::FileError;
 pub use options::{FileUnit, ReadOptions};
 pub(crate) use rows::for_person;
-pub(crate) use signal::Kind as SignalKind;
 pub use signal::{EcgBeats, Example, Loss, Showing, read_samples};
+pub(crate) use signal::{Kind as SignalKind, SampleRun};
 
 use self::container::{Allowance, GZIP};
 use self::guard::without_panic;
@@ -111,7 +111,18 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Recording, FileError> 
         path: path.to_owned(),
         cause,
     };
-    let annotations = (wfdb::is_header(path) && options.signal.is_none())
+    let may_take_annotations = wfdb::is_header(path) && options.signal.is_none();
+    if may_take_annotations && options.keeps_samples {
+        let ecg = || {
+            signal::read_record(path, options)
+                .ok_or_else(String::new)??
+                .finish()
+        };
+        if let Ok(recording) = without_panic(ecg) {
+            return Ok(recording);
+        }
+    }
+    let annotations = may_take_annotations
         .then(|| wfdb::annotations_for(path))
         .transpose();
     let path = match &annotations {

@@ -28,6 +28,10 @@ pub struct ReadOptions {
     /// The member of a zip archive to read [default: the only one that reads]
     #[arg(long, value_name = "NAME")]
     pub member: Option<String>,
+
+    /// Prefer an ECG to a record's annotations, and hold its samples in memory
+    #[arg(skip)]
+    pub keeps_samples: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

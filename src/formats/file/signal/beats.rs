@@ -22,6 +22,15 @@ pub struct EcgBeats {
     pub(crate) peaks: Vec<Peak>,
     pub(crate) lost_s: BTreeMap<Loss, f64>,
     pub(crate) examples: Vec<Example>,
+    /// Empty unless the file was read with `keeps_samples`.
+    pub(crate) sample_runs: Vec<SampleRun>,
+}
+
+/// Samples without a hole, in the file's unit.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct SampleRun {
+    pub start_s: f64,
+    pub samples: Vec<f32>,
 }
 
 /// Why a stretch of a recording gives no intervals.
@@ -124,6 +133,7 @@ impl BeatFinder {
             peaks: Vec::new(),
             lost_s: BTreeMap::new(),
             examples: Vec::new(),
+            sample_runs: Vec::new(),
         };
         Ok(Self {
             run: Run::new(unused.clone(), 0.0),
@@ -136,9 +146,16 @@ impl BeatFinder {
         })
     }
 
+    pub fn keep_samples(&mut self) {
+        self.tally.beats.sample_runs.push(SampleRun::default());
+    }
+
     /// Stops at each whole second, so that how a reader cuts the samples changes nothing.
     pub fn push(&mut self, mut samples: &[f64]) {
         let Self { run, tally, .. } = self;
+        if let Some(kept) = tally.beats.sample_runs.last_mut() {
+            kept.samples.extend(samples.iter().map(|&it| it as f32));
+        }
         while !samples.is_empty() {
             let next_second = ((run.whole_seconds + 1) as f64 * tally.beats.rate_hz) as u64;
             let due = (next_second - run.samples) as usize;
@@ -172,6 +189,13 @@ impl BeatFinder {
         let hole_s = (t_s - end_s).max(1.0 / self.tally.beats.rate_hz);
         self.tally.wait(Loss::NotRecorded, hole_s);
         self.run = Run::new(self.unused.clone(), end_s + hole_s);
+        let kept = &mut self.tally.beats.sample_runs;
+        if !kept.is_empty() {
+            kept.push(SampleRun {
+                start_s: self.run.start_s,
+                samples: Vec::new(),
+            });
+        }
     }
 
     pub fn finish(mut self) -> EcgBeats {

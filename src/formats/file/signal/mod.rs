@@ -15,6 +15,7 @@ mod wfdb_samples;
 use std::fmt;
 use std::path::Path;
 
+pub(crate) use beats::SampleRun;
 pub use beats::{EcgBeats, Loss};
 pub(super) use content::Content;
 pub(crate) use names::Kind;
@@ -170,6 +171,9 @@ fn find_beats(source: &dyn Source, options: &ReadOptions) -> Result<Reading, Str
     }
     let finders = wanted.iter().map(|&at| BeatFinder::new(&signals[at]));
     let mut finders = finders.collect::<Result<Vec<_>, _>>()?;
+    if options.keeps_samples {
+        finders.iter_mut().for_each(BeatFinder::keep_samples);
+    }
     let notes = source.stream(&wanted, &mut finders)?;
     let found = wanted.iter().zip(finders);
     let (signal, beats) = leads::best(found.map(|(&at, it)| (&signals[at], it.finish())))?;
