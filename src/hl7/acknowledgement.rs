@@ -95,9 +95,9 @@ impl Header {
         let version = self.field(12).word(1);
         let is_before = |other: &str| version.starts_with("2.") && *version < *other;
         let trigger = self.field(9).component(2).written;
-        let kind = match trigger.is_empty() || is_before("2.2") {
-            true => &["ACK"][..],
-            false if is_before("2.3.1") => &["ACK", trigger],
+        let kind = match is_before("2.3.1") {
+            true if trigger.is_empty() || is_before("2.2") => &["ACK"][..],
+            true => &["ACK", trigger],
             false => &["ACK", trigger, "ACK"],
         };
         let never = if is_enhanced { "NE" } else { "" };

@@ -159,7 +159,8 @@ fn hl7apy_finds_every_kind_of_message_valid() {
         messages.push(written(changes, None, NOON_MS));
     }
     let fault = Fault::new(FaultReason::BadUnit, "cause ".repeat(50));
-    for version in ["2.3", "2.3.1", "2.4", "2.5", "2.6|||AL|NE", "2.7"] {
+    // hl7apy cannot read any acknowledgement of version 2.3 strictly.
+    for version in ["2.3.1", "2.4", "2.5", "2.6|||AL|NE", "2.7"] {
         for outcome in [Ok(()), Err(&fault)] {
             let answer = receive(MSH.replace("2.6", version))
                 .header

@@ -12,8 +12,6 @@ for text in sys.argv[1:]:
     print(repr(text), file=sys.stderr)
     # hl7apy has no ORU_R40 for version 2.6. An alarm's segments also fit ORU_R01.
     known = text.replace("ORU^R40^ORU_R40", "ORU^R01^ORU_R01")
-    # It knows no structure for a message type of two components, as in version 2.3.
-    known = known.replace("|ACK^R01|", "|ACK|")
     parse_message(known, validation_level=VALIDATION_LEVEL.STRICT).validate()
     if "ORU^R40" in text:
         summaries.append(hl7.parse(text)["OBX.F5.R1.C2"])
