@@ -5,7 +5,7 @@ pub mod command;
 #[path = "../../src/ecg/mod.rs"]
 pub mod ecg;
 #[path = "../../src/formats/mod.rs"]
-#[allow(dead_code, reason = "the fuzz targets analyse nothing")]
+#[allow(dead_code, unused_imports, reason = "the fuzz targets analyse nothing")]
 pub mod formats;
 #[path = "../../src/hl7/mod.rs"]
 pub mod hl7;
@@ -27,6 +27,7 @@ pub mod config {
     #[macro_use]
     mod macros;
 
+    mod alerts;
     mod hl7;
     mod input;
     mod problems;
@@ -35,7 +36,7 @@ pub mod config {
     mod timeline;
 
     pub(crate) use macros::named_enum;
-    pub use {hl7::*, input::*, problems::*, rules::*, span::*, timeline::*};
+    pub use {alerts::*, hl7::*, input::*, problems::*, rules::*, span::*, timeline::*};
 }
 
 #[path = "../../src/dsp"]

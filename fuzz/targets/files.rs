@@ -32,6 +32,7 @@ fn read(content: &[u8]) {
             sample_rate_hz,
             sheet: part.clone(),
             member: part,
+            keeps_samples: false,
         };
         if let Ok(recording) = parse(content, None, &options) {
             assert!(!recording.intervals.is_empty());

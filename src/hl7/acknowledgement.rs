@@ -118,7 +118,9 @@ impl Header {
             (18, given(18)),
             (20, given(20)),
         ];
-        let detail = fault.map_or("", |fault| &fault.detail);
+        // Version 2.7 withdrew MSA-3.
+        let has_text = !version.starts_with("2.") || is_before("2.7");
+        let detail = fault.filter(|_| has_text).map_or("", |fault| &fault.detail);
         let text = syntax.escaped_within(detail, LONGEST_MSA_TEXT);
         // MSA-2 is required, so it is the null value if the message had no id.
         let msa = [(1, code), (2, &given_or(10, "\"\"")), (3, &text)];

@@ -3,9 +3,10 @@
 import json
 import sys
 
-import hl7
 from hl7apy.consts import VALIDATION_LEVEL
 from hl7apy.parser import parse_message
+
+import hl7
 
 summaries: list[str] = []
 for text in sys.argv[1:]:
