@@ -152,41 +152,31 @@ impl Router {
     fn route(&mut self, items: Vec<Item>, now_ms: i64) -> Routed {
         let (mut outcome, mut confirmations) = (Ok(Outcome::Other), Vec::new());
         for item in &items {
-            let routed = match item {
+            let (patient, from, to, at_ms) = match item {
                 Item::Waveform(waveform) => {
-                    self.route_samples(waveform, now_ms, &mut confirmations)
+                    outcome = outcome.and(self.route_samples(waveform, now_ms, &mut confirmations));
+                    continue;
                 }
                 Item::Discharge {
                     patient,
                     bed,
                     at_ms,
-                } => {
-                    let (from, to, at_ms) = (bed.as_ref(), None, *at_ms);
-                    let departure = Departure {
-                        patient,
-                        from,
-                        to,
-                        at_ms,
-                    };
-                    Ok(self.route_departure(&departure, now_ms, &mut confirmations))
-                }
+                } => (patient, bed, &None, *at_ms),
                 Item::Transfer {
                     patient,
                     from,
                     to,
                     at_ms,
-                } => {
-                    let (from, to, at_ms) = (from.as_ref(), to.as_ref(), *at_ms);
-                    let departure = Departure {
-                        patient,
-                        from,
-                        to,
-                        at_ms,
-                    };
-                    Ok(self.route_departure(&departure, now_ms, &mut confirmations))
-                }
+                } => (patient, from, to, *at_ms),
             };
-            outcome = outcome.and(routed);
+            let departure = Departure {
+                patient,
+                from: from.as_ref(),
+                to: to.as_ref(),
+                at_ms,
+            };
+            self.route_departure(&departure, now_ms, &mut confirmations);
+            outcome = outcome.and(Ok(Outcome::Adt));
         }
         Routed {
             outcome,
@@ -248,7 +238,7 @@ impl Router {
         departure: &Departure,
         now_ms: i64,
         confirmations: &mut Vec<Confirmation>,
-    ) -> Outcome {
+    ) {
         for (bed, admission) in (self.stays).end(departure, now_ms, &mut self.uncommitted.changes) {
             tracing::info!(
                 ward = bed.ward,
@@ -260,7 +250,6 @@ impl Router {
             self.uncommitted.beds.insert(bed.clone());
             confirmations.push(self.publish(&bed, message));
         }
-        Outcome::Adt
     }
 
     fn publish(&mut self, bed: &SubjectId, message: FeedMessage) -> Confirmation {

@@ -14,6 +14,7 @@ use crate::beats::Interval;
 use crate::client::gateway::{self, Feed, Pace, Progress};
 use crate::client::hl7_gateway::{self, Hl7Target};
 use crate::client::{send_commands, stage_marks};
+use crate::config::ServerAddress;
 use crate::daemon::now_unix_ms;
 use crate::formats::file::{self, ReadOptions, Recording};
 use crate::monitor::{StageSpan, SubjectId, check_stages};
@@ -40,10 +41,9 @@ pub struct Replay {
     #[arg(
         long,
         value_name = "HOST:PORT",
-        value_parser = host_and_port,
         conflicts_with_all = ["stages", "username", "password_file", "ca_file", "cert_file", "key_file"]
     )]
-    hl7: Option<String>,
+    hl7: Option<ServerAddress>,
     #[command(flatten)]
     reading: ReadOptions,
     #[command(flatten)]
@@ -56,13 +56,6 @@ fn speed(text: &str) -> Result<f64, &'static str> {
     }
     let times = text.parse().ok().filter(|&times| times >= 1.0);
     times.ok_or("give a number from 1 up, or max")
-}
-
-fn host_and_port(text: &str) -> Result<String, &'static str> {
-    match text.rsplit_once(':') {
-        Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => Ok(text.into()),
-        _ => Err("give a host and a port, such as 127.0.0.1:2575"),
-    }
 }
 
 struct Track {
@@ -116,9 +109,9 @@ impl Replay {
         Ok(write!(std::io::stdout(), "{summary}")?)
     }
 
-    fn play_hl7_gateway(&self, address: &str) -> Result<()> {
+    fn play_hl7_gateway(&self, address: &ServerAddress) -> Result<()> {
         let target = Hl7Target {
-            address: address.to_owned(),
+            address: address.to_string(),
             answer_timeout: self.broker.answer_timeout(),
         };
         if self.files.is_empty() {
