@@ -19,3 +19,8 @@ scrape_configs:
     # scheme: https
     # tls_config: { ca_file: /etc/hrvd/ca.pem }
     # authorization: { credentials_file: /etc/prometheus/hrvd-token }
+
+  # List each `hrvd bridge`, by default at "127.0.0.1:9811". With none, its rules stay silent.
+  - job_name: hrvd-bridge
+    static_configs:
+      - targets: []

@@ -131,3 +131,43 @@ tests:
           - { labels: '{alertname="HrvdEngineFault"}', value: 1 }
           - { labels: '{alertname="HrvdReloadRefused"}', value: 1 }
           - { labels: '{alertname="HrvdSubjectsLeftOut"}', value: 1 }
+
+  - name: each fault of the bridge fires, and none as the daemon's
+    interval: 1m
+    input_series:
+      - { series: 'up{job="hrvd"}', values: 1x40 }
+      - { series: 'up{job="hrvd-bridge", instance="a"}', values: 1x40 }
+      - { series: 'up{job="hrvd-bridge", instance="b"}', values: 1x19 0x20 }
+      # Until minute 20, these are only passing faults.
+      - { series: hrvd_bridge_ready, values: 1x14 0 1x3 0x20 }
+      - { series: hrvd_bridge_oldest_waiting_alarm_age_seconds, values: 0x13 20x5 60+60x20 }
+      - { series: hrvd_bridge_store_failures_total, values: 0x36 1x3 }
+      - { series: 'hrvd_bridge_messages_refused_total{reason="r"}', values: 0x11 3x7 4+1x20 }
+      - { series: 'hrvd_bridge_messages_total{outcome="late"}', values: 0x11 3x7 4+1x20 }
+      - { series: 'hrvd_bridge_messages_total{outcome="other"}', values: 0+60x40 }
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 15m
+        exp_samples:
+          - { labels: '{alertname="HrvdHeartbeat"}', value: 1 }
+      - expr: *fired
+        eval_time: 39m
+        exp_samples:
+          - { labels: '{alertname="HrvdHeartbeat"}', value: 1 }
+          - { labels: '{alertname="HrvdBridgeDown"}', value: 1 }
+          - { labels: '{alertname="HrvdBridgeNotReady"}', value: 1 }
+          - { labels: '{alertname="HrvdBridgeAlarmStuck"}', value: 1 }
+          - { labels: '{alertname="HrvdBridgeStoreFailing"}', value: 1 }
+          - { labels: '{alertname="HrvdBridgeRefusingMessages"}', value: 1 }
+          - { labels: '{alertname="HrvdBridgeLateMessages"}', value: 1 }
+
+  - name: a dead bridge holds no alert of a discharged subject open
+    interval: 1m
+    input_series:
+      - { series: 'up{job="hrvd", instance="a"}', values: 1x5 }
+      - { series: 'up{job="hrvd-bridge", instance="b"}', values: 0x5 }
+      - series: hrvd_alert_open{job="hrvd", instance="a", ward="w", subject="s", rule="r", episode="1"}
+        values: 1 1 stale
+    alert_rule_test:
+      - { eval_time: 1m, alertname: HrvdSubjectAlert, exp_alerts: *firing }
+      - { eval_time: 2m, alertname: HrvdSubjectAlert, exp_alerts: [] }

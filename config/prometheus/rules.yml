@@ -123,3 +123,48 @@ groups:
         expr: vector(1)
         annotations:
           summary: Prometheus and Alertmanager are working.
+
+  # A site may have no bridge, so none of these fires on an absent series. They are routed as the
+  # daemon's are.
+  - name: hrvd-bridge
+    rules:
+      - alert: HrvdBridgeDown
+        expr: up{job="hrvd-bridge"} == 0
+        for: 30s
+        labels: { about: daemon, severity: critical }
+        annotations:
+          summary: The HL7 bridge does not answer. Waveforms may not come in, nor alarms go out.
+
+      - alert: HrvdBridgeNotReady
+        expr: hrvd_bridge_ready == 0
+        for: 1m
+        labels: { about: daemon, severity: critical }
+        annotations:
+          summary: The HL7 bridge has lost its broker or its store. /readyz says which.
+
+      - alert: HrvdBridgeAlarmStuck
+        expr: hrvd_bridge_oldest_waiting_alarm_age_seconds > 30
+        labels: { about: daemon, severity: critical }
+        annotations:
+          summary: An alarm has waited over 30 s for the alarm server. The bridge's log says why.
+
+      - alert: HrvdBridgeStoreFailing
+        expr: increase(hrvd_bridge_store_failures_total[5m]) > 0
+        labels: { about: daemon, severity: critical }
+        annotations:
+          summary: The HL7 bridge could not write its store, which holds up new patients and alarms.
+
+      - alert: HrvdBridgeRefusingMessages
+        expr: rate(hrvd_bridge_messages_refused_total[5m]) > 0
+        for: 10m
+        labels: { about: daemon, severity: warning }
+        annotations:
+          summary: "The HL7 bridge keeps refusing messages as {{ $labels.reason }}. Its log says why."
+
+      # A few are usual when a bed changes hands.
+      - alert: HrvdBridgeLateMessages
+        expr: rate(hrvd_bridge_messages_total{outcome="late"}[5m]) > 0
+        for: 10m
+        labels: { about: daemon, severity: warning }
+        annotations:
+          summary: The HL7 bridge keeps dropping waveforms of ended stays. Two monitors may name one bed.

@@ -74,10 +74,15 @@ fn sighup_takes_good_rules_and_keeps_the_state_and_refuses_bad_ones() {
 
 #[test]
 #[ignore = "needs systemd-analyze"]
-fn the_unit_verifies_and_is_hardened() {
+fn the_units_verify_and_are_hardened() {
+    assert_hardened("hrvd.service", include_str!("../../systemd/hrvd.service"));
+    let bridge = include_str!("../../systemd/hrvd-bridge.service");
+    assert_hardened("hrvd-bridge.service", bridge);
+}
+
+fn assert_hardened(name: &str, text: &str) {
     let directory = tempfile::TempDir::new().unwrap();
-    let unit = directory.path().join("hrvd.service");
-    let text = include_str!("../../systemd/hrvd.service");
+    let unit = directory.path().join(name);
     let text = text.replace("/usr/local/bin/hrvd", env!("CARGO_BIN_EXE_hrvd"));
     std::fs::write(&unit, text).unwrap();
     let analyze =
