@@ -10,11 +10,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
 
-import hl7
 import numpy as np
 import wfdb
 from hl7.client import MLLPClient
 from scipy.signal import resample_poly
+
+import hl7
 
 SECONDS = 180
 MILLIVOLT = "266418^MDC_DIM_MILLI_VOLT^MDC"

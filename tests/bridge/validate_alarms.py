@@ -9,9 +9,10 @@ import json
 import sys
 from pathlib import Path
 
-import hl7
 from hl7apy.consts import VALIDATION_LEVEL
 from hl7apy.parser import parse_message
+
+import hl7
 
 PHASE, STATE, INACTIVATION, PRIORITY = "68481", "68482", "68483", "68484"
 
