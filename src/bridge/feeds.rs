@@ -6,7 +6,6 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::lead_choice::LeadChoice;
-use super::sample_clock::SampleClock;
 use crate::hl7::Waveform;
 use crate::monitor::SubjectId;
 use crate::mqtt::{Channel, Topics};
@@ -28,7 +27,6 @@ pub struct FeedMessage {
 struct Feed {
     connection: usize,
     lead: LeadChoice,
-    clock: SampleClock,
 }
 
 pub struct Feeds {
@@ -58,18 +56,22 @@ impl Feeds {
     }
 
     pub fn begin_stay(&mut self, bed: &SubjectId) {
-        let feed = self.feed(bed);
-        (feed.lead, feed.clock) = Default::default();
+        self.feed(bed).lead = LeadChoice::default();
     }
 
-    /// None if the bed is followed in another lead.
-    pub fn samples(&mut self, waveform: &Waveform, admission: &str) -> Vec<FeedMessage> {
+    /// False if the bed is followed in another lead.
+    pub fn takes(&mut self, waveform: &Waveform) -> bool {
+        self.feed(&waveform.bed).lead.takes(waveform)
+    }
+
+    pub fn samples(
+        &mut self,
+        waveform: &Waveform,
+        first_ms: f64,
+        admission: &str,
+    ) -> Vec<FeedMessage> {
         let topic = self.topics.of(&waveform.bed, Channel::Ecg);
         let feed = self.feed(&waveform.bed);
-        if !feed.lead.takes(waveform) {
-            return Vec::new();
-        }
-        let first_ms = feed.clock.first_sample_ms(waveform);
         let mut count = 0;
         let message = |samples_uv: &[f64]| {
             count += samples_uv.len();

@@ -79,8 +79,8 @@ pub struct Router {
 #[derive(Default)]
 pub struct Uncommitted {
     changes: Changes,
-    /// Whose stay has begun or ended. The daemon must not learn an `admission` that a crash could
-    /// make us forget, so these beds' messages wait.
+    /// The daemon must not learn an `admission` or a time that a crash could make us forget, so
+    /// these beds' messages wait.
     beds: HashSet<SubjectId>,
     publications: Vec<Publication>,
     alarms: Vec<WaitingAlarm>,
@@ -222,12 +222,14 @@ impl Router {
                 )));
             }
         };
-        let messages = self.feeds.samples(waveform, &admission);
-        if messages.is_empty() {
+        if !self.feeds.takes(waveform) {
             return Ok(Outcome::Other);
         }
+        let changes = &mut self.uncommitted.changes;
+        let (first_ms, needs_commit) = self.stays.time(waveform, now_ms, changes);
+        (self.uncommitted.beds).extend(needs_commit.then(|| bed.clone()));
         (self.shared.stats.samples).inc_by(waveform.samples_uv.len() as u64);
-        for message in messages {
+        for message in self.feeds.samples(waveform, first_ms, &admission) {
             confirmations.push(self.publish(bed, message));
         }
         Ok(Outcome::Waveform)

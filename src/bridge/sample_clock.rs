@@ -6,13 +6,15 @@
 use std::collections::VecDeque;
 use std::hash::Hasher;
 
+use serde::{Deserialize, Serialize};
+
 use crate::hl7::Waveform;
 
 const COARSE_STEP_MS: f64 = 1000.0;
 /// As many as the daemon is sure to know again.
 const REMEMBERED_MESSAGES: usize = 32;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct SampleClock {
     next_sample_ms: Option<f64>,
     /// The least and the most by which a stamp was ahead of the samples' own time.
@@ -36,6 +38,13 @@ impl SampleClock {
         self.recent.truncate(REMEMBERED_MESSAGES - 1);
         self.recent.push_front((fingerprint, first_ms));
         first_ms
+    }
+
+    /// Whether `first_ms`, and the next message's time, follow from the stamps without this clock.
+    pub fn is_idle(waveform: &Waveform, first_ms: f64) -> bool {
+        let step_ms = waveform.stamp_step_ms;
+        step_ms < COARSE_STEP_MS
+            || (first_ms == waveform.first_sample_ms && waveform.duration_ms() % step_ms == 0.0)
     }
 
     fn place(&mut self, stamp_ms: f64, step_ms: f64) -> f64 {

@@ -59,12 +59,26 @@ fn no_answer_is_positive_until_the_broker_has_confirmed() {
 
 #[test]
 fn resent_messages_count_once_also_across_a_restart() {
+    assert_resent_messages_count_once(250, 1);
+}
+
+#[test]
+fn so_do_those_whose_stamps_are_cut_to_whole_seconds() {
+    assert_resent_messages_count_once(290, 1000);
+}
+
+fn assert_resent_messages_count_once(length: usize, stamp_step_ms: i64) {
     let mut site = Site::start("", "");
     let (ecg, start_ms) = (Ecg::new(1, 40, 250.0), now_ms() - 40_000);
-    let seconds = (0..).zip(ecg.samples_uv.chunks(250));
-    let messages = Vec::from_iter(
-        seconds.map(|(second, samples)| BED.waveform(start_ms + 1000 * second, 250.0, samples)),
-    );
+    let message = |(index, samples): (i64, &[f64])| {
+        let first_ms = start_ms + 4 * index * length as i64;
+        let message = BED.waveform(first_ms - first_ms % stamp_step_ms, 250.0, samples);
+        match stamp_step_ms {
+            1000 => message.replace(".0000", ""),
+            _ => message,
+        }
+    };
+    let messages = Vec::from_iter((0..).zip(ecg.samples_uv.chunks(length)).map(message));
     let send = |bridge: &Bridge, messages: &[String]| {
         let mut gateway = bridge.gateway();
         messages.iter().for_each(|message| gateway.deliver(message));

@@ -6,6 +6,7 @@ use ring::hmac;
 use serde::{Deserialize, Serialize};
 
 use super::records::{Changes, Record};
+use super::sample_clock::SampleClock;
 use crate::hl7::{Patient, PatientId, Waveform};
 use crate::monitor::SubjectId;
 
@@ -34,6 +35,7 @@ pub struct Stay {
     first_ms: i64,
     newest_ms: i64,
     is_over: bool,
+    clock: SampleClock,
     /// On our clock.
     saved_at_ms: i64,
 }
@@ -115,11 +117,27 @@ impl Stays {
             first_ms,
             newest_ms: end_ms,
             is_over: false,
+            clock: SampleClock::default(),
             saved_at_ms: now_ms,
         };
         let admission = stay.admission.clone();
         bed.begin(stay, now_ms, changes);
         Placement::Begins { admission }
+    }
+
+    /// The time of the first sample of a waveform that was just placed, and whether that must be
+    /// committed before it is published, so that a resend after a crash gets the same.
+    pub fn time(&mut self, waveform: &Waveform, now_ms: i64, changes: &mut Changes) -> (f64, bool) {
+        let Some(stay) = (self.beds.get_mut(&waveform.bed)).and_then(|it| it.stays.last_mut())
+        else {
+            return (waveform.first_sample_ms, false);
+        };
+        let first_ms = stay.clock.first_sample_ms(waveform);
+        let needs_commit = !SampleClock::is_idle(waveform, first_ms);
+        if needs_commit {
+            stay.save(now_ms, changes);
+        }
+        (first_ms, needs_commit)
     }
 
     /// Gives the bed and admission of each stay that this ends. A repeat gives the same, since the
