@@ -40,6 +40,9 @@ settings! {
         pub allow_unauthenticated_network: bool = false,
         /// The names, besides `localhost` and IP addresses, that a request without a token may use.
         pub hosts: Vec<String> = Vec::new(),
+        pub users_file: Option<PathBuf> = None,
+        pub allow_commands: bool = false,
+        pub public_url: Option<String> = None,
     }
 }
 

@@ -1,6 +1,7 @@
 //! What this instance knows of the cluster, for `/readyz`, `/api/cluster` and `/metrics`.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -19,6 +20,8 @@ const MOST_UNLISTED: usize = 100;
 pub(super) struct LeaseView {
     pub at: Instant,
     pub instances: Vec<String>,
+    /// By instance.
+    pub page_urls: BTreeMap<String, String>,
     pub listed: BTreeSet<String>,
     pub owners: BTreeMap<String, Option<String>>,
 }
@@ -50,6 +53,8 @@ pub struct ClusterStatus {
     wards: BTreeSet<String>,
     lease: Duration,
     known: Mutex<Known>,
+    /// This instance's own, once its port is open.
+    pub(super) page_url: OnceLock<String>,
     pub(super) takeovers: IntCounter,
     unlisted_messages: IntCounter,
 }
@@ -62,6 +67,7 @@ impl ClusterStatus {
             wards: config.cluster.wards.clone(),
             lease: config.cluster.lease.duration(),
             known: Mutex::default(),
+            page_url: OnceLock::new(),
             takeovers: counter(
                 "hrvd_cluster_takeovers_total",
                 "Wards that this instance has taken over.",
@@ -138,6 +144,22 @@ impl ClusterStatus {
             wards: wards.map(|ward| (ward.clone(), owner(ward))).collect(),
             unlisted_wards: known.unlisted.keys().cloned().collect(),
         }
+    }
+
+    pub(super) fn wards_elsewhere(&self) -> Vec<(String, String, Option<String>)> {
+        let known = self.known.lock();
+        let Some(view) = known.view.as_ref().filter(|view| self.is_fresh(view)) else {
+            return Vec::new();
+        };
+        let elsewhere = |(ward, owner): (&String, &Option<String>)| {
+            let owner = owner.as_ref().filter(|owner| **owner != self.instance)?;
+            Some((
+                ward.clone(),
+                owner.clone(),
+                view.page_urls.get(owner).cloned(),
+            ))
+        };
+        view.owners.iter().filter_map(elsewhere).collect()
     }
 
     /// The series are made afresh for each scrape, so that none outlives its ward.

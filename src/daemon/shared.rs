@@ -113,6 +113,12 @@ impl Shared {
         }
     }
 
+    /// Each ward that another instance serves, in order, with that instance and the URL of its
+    /// ward page, which ends with a slash. An older hrvd announces none.
+    pub(crate) fn wards_elsewhere(&self) -> Vec<(String, String, Option<String>)> {
+        (self.cluster.as_ref()).map_or_else(Vec::new, |cluster| cluster.wards_elsewhere())
+    }
+
     /// How long it has waited for the broker. Zero if there is none.
     pub fn oldest_undelivered_alert(&self) -> Duration {
         let pipelines = self.subjects.conditions();

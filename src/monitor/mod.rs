@@ -19,6 +19,7 @@ mod gateway;
 mod history;
 mod id;
 mod input;
+mod issuer;
 mod measurements;
 mod messages;
 mod metrics;
@@ -42,6 +43,7 @@ pub use engine::{Engine, check_rules};
 pub use history::{History, Trend};
 pub use id::SubjectId;
 pub use input::Input;
+pub use issuer::{Issuer, Via};
 pub use messages::{
     Alert, AlertKind, AlertState, CommandResult, Evidence, MESSAGE_VERSION, Receipt, Report,
 };

@@ -14,13 +14,14 @@ pub use format::{DecodeError, Json, MessagePack};
 pub const SUBJECT: MessagePack = MessagePack::new("subject", &[subject_v2::migrate]).for_subjects();
 /// Version 2 only adds the stays.
 pub const SNAPSHOT_HEADER: MessagePack = MessagePack::new("snapshot-header", &[|_| Ok(())]);
-/// Version 2 only adds the label of a paced beat, what is found in an ECG, and admissions.
+/// Version 2 only adds the label of a paced beat, what is found in an ECG, admissions and issuers.
 pub const JOURNAL_BATCH: MessagePack = MessagePack::new("journal-batch", &[|_| Ok(())]);
 pub const CLUSTER_FRAME: MessagePack = MessagePack::new("cluster-frame", &[]);
 pub const CLUSTER_RECORD: MessagePack = MessagePack::new("cluster-record", &[]);
 pub const CLUSTER_COMMIT: MessagePack = MessagePack::new("cluster-commit", &[]);
 pub const CLUSTER_MEMBER: Json = Json::new("cluster-member", &[]);
 pub const CLUSTER_LEASE: Json = Json::new("cluster-lease", &[]);
+pub const CLUSTER_PAGE: Json = Json::new("cluster-page", &[]);
 pub const BRIDGE_RECORD: MessagePack = MessagePack::new("bridge-record", &[]);
 pub const MODEL: Json = Json::new("model", &[]);
 /// Version 2 only adds the role `bridge`. A file without one is written as version 1.

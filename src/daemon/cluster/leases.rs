@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::nats::{Nats, Outcome, token};
 use crate::daemon::store::WriteError::{Fatal, Unavailable};
-use crate::stored::{CLUSTER_LEASE, CLUSTER_MEMBER};
+use crate::stored::{CLUSTER_LEASE, CLUSTER_MEMBER, CLUSTER_PAGE};
 
 /// One run of an instance, from joining until it leaves or is removed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,13 +51,22 @@ pub(super) struct Lease {
     pub subscribed: bool,
 }
 
+/// The key `page.NAME`, as JSON. It is apart from [`Member`] because an older hrvd passes over an
+/// unknown key, but stops at a newer version of a known one.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Page {
+    pub holder: Holder,
+    pub url: String,
+}
+
 /// A copy of the bucket.
 pub(super) struct Leases {
     nats: Nats,
     bucket: String,
-    /// By [`token`] of the name, as are `silences`.
+    /// By [`token`] of the name, as are `pages` and `silences`.
     members: BTreeMap<String, Member>,
     leases: BTreeMap<String, Lease>,
+    pages: BTreeMap<String, Page>,
     silences: HashMap<String, Duration>,
     revisions: HashMap<String, u64>,
     read_through: u64,
@@ -70,6 +79,7 @@ impl Leases {
             bucket: format!("{}_leases", nats.name),
             members: BTreeMap::new(),
             leases: BTreeMap::new(),
+            pages: BTreeMap::new(),
             silences: HashMap::new(),
             revisions: HashMap::new(),
             read_through: 0,
@@ -128,6 +138,7 @@ impl Leases {
                 set(&mut self.members, name, CLUSTER_MEMBER.decode(json()?)?);
             }
             Some(("ward", name)) => set(&mut self.leases, name, CLUSTER_LEASE.decode(json()?)?),
+            Some(("page", name)) => set(&mut self.pages, name, CLUSTER_PAGE.decode(json()?)?),
             _ => {}
         }
         Ok(())
@@ -139,6 +150,12 @@ impl Leases {
 
     pub fn member(&self, instance: &str) -> Option<&Member> {
         self.members.get(&token(instance))
+    }
+
+    /// `None` if this run has announced none.
+    pub fn page_url(&self, holder: &Holder) -> Option<&str> {
+        let page = self.pages.get(&token(&holder.instance))?;
+        (page.holder == *holder).then_some(&page.url)
     }
 
     pub fn lease(&self, ward: &str) -> Option<&Lease> {
@@ -187,6 +204,11 @@ impl Leases {
         self.put(key, CLUSTER_LEASE.encode(&lease)).await
     }
 
+    pub async fn put_page(&self, page: &Page) -> Outcome<Option<u64>> {
+        let key = format!("page.{}", token(&page.holder.instance));
+        self.put(key, CLUSTER_PAGE.encode(page)).await
+    }
+
     async fn put(&self, key: String, value: serde_json::Value) -> Outcome<Option<u64>> {
         let revision = self.revisions.get(&key).copied().unwrap_or(0);
         let json = value.to_string();
@@ -205,4 +227,5 @@ fn set<T>(map: &mut BTreeMap<String, T>, name: &str, value: Option<T>) {
 fn the_formats_are_as_stated() {
     crate::stored::statement::check::<Member, _>(&CLUSTER_MEMBER);
     crate::stored::statement::check::<Lease, _>(&CLUSTER_LEASE);
+    crate::stored::statement::check::<Page, _>(&CLUSTER_PAGE);
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use super::leases::{Holder, Leases, Member};
+use super::leases::{Holder, Leases, Member, Page};
 use super::nats::Outcome;
 use super::ward::Resources;
 use crate::daemon::store::WriteError::{Fatal, Unavailable};
@@ -64,10 +64,21 @@ impl Membership {
             self.leases.catch_up(written.unwrap_or(0)).await?;
             if written.is_some() {
                 self.note_renewal();
+                self.announce_page().await;
                 return self.remove_the_silent().await;
             }
         }
         Err(Unavailable("NATS is catching up".into()))
+    }
+
+    /// A failure must not cost the lease. The next renewal tries again.
+    async fn announce_page(&self) {
+        if let Some(url) = self.resources.status.page_url.get()
+            && self.leases.page_url(&self.me).is_none()
+        {
+            let (holder, url) = (self.me.clone(), url.clone());
+            let _ = self.leases.put_page(&Page { holder, url }).await;
+        }
     }
 
     fn note_renewal(&mut self) {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use futures_util::future::try_join_all;
 use tokio_util::sync::CancellationToken;
 
-use super::leases::Lease;
+use super::leases::{Lease, Member};
 use super::membership::{Membership, RENEWALS_IN_A_LEASE};
 use super::nats::Outcome;
 use super::running_wards::RunningWards;
@@ -156,8 +156,13 @@ impl Reconciler {
     fn lease_view(&self, at: Instant) -> LeaseView {
         let leases = &self.membership.leases;
         let owner = |ward: &str| (ward.to_owned(), self.server_of(ward).map(str::to_owned));
+        let page_url = |member: &Member| {
+            let url = leases.page_url(&member.holder)?;
+            Some((member.holder.instance.clone(), url.to_owned()))
+        };
         LeaseView {
             at,
+            page_urls: leases.members().filter_map(page_url).collect(),
             instances: (leases.members().map(|m| m.holder.instance.clone())).collect(),
             listed: leases.members().flat_map(|m| m.wards.clone()).collect(),
             owners: leases.wards().into_iter().map(owner).collect(),

@@ -85,6 +85,11 @@ impl Connection {
         }
     }
 
+    pub fn user(&self) -> Option<&str> {
+        let (name, _) = self.login.get()?.as_ref()?;
+        Some(name)
+    }
+
     /// Nothing more is read or written, so the broker ends the connection without an answer.
     pub fn close(&self) {
         self.is_closed.store(true, SeqCst);

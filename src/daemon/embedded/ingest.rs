@@ -137,9 +137,15 @@ impl Intake {
     }
 
     /// Takes a message that nobody acknowledges: one at QoS 0, or a will, which has no `sender`.
-    pub async fn take(&self, topic: &str, payload: &[u8], sender: Option<&Connection>) -> Outcome {
+    pub async fn take(
+        &self,
+        topic: &str,
+        payload: &[u8],
+        user: Option<&str>,
+        sender: Option<&Connection>,
+    ) -> Outcome {
         let mut wait = self.wait(sender, QOS0_GRACE);
-        match self.parse_when_room(topic, payload, &mut wait).await {
+        match self.parse_when_room(topic, payload, user, &mut wait).await {
             None => Outcome::Abandoned,
             Some(entries) if entries.is_empty() => Outcome::Refused,
             Some(entries) => {
@@ -156,7 +162,9 @@ impl Intake {
         sender: &Arc<Connection>,
     ) -> Outcome {
         if event.qos == QoS::AtMostOnce {
-            return self.take(&event.topic, &event.payload, Some(sender)).await;
+            return self
+                .take(&event.topic, &event.payload, sender.user(), Some(sender))
+                .await;
         }
         (self.store(event, sender).await).unwrap_or(Outcome::Abandoned)
     }
@@ -168,7 +176,8 @@ impl Intake {
         let stored = match self.unacknowledged.claim(event, sender) {
             Some(stored) => stored,
             None => {
-                let entries = self.parse_when_room(&event.topic, &event.payload, &mut wait);
+                let entries =
+                    self.parse_when_room(&event.topic, &event.payload, sender.user(), &mut wait);
                 let entries = entries.await?;
                 if entries.is_empty() {
                     return Some(Outcome::Refused);
@@ -217,6 +226,7 @@ impl Intake {
         &self,
         topic: &str,
         payload: &[u8],
+        user: Option<&str>,
         wait: &mut Wait<'_>,
     ) -> Option<Vec<Parsed>> {
         let arrival = Arrival {
@@ -224,6 +234,7 @@ impl Intake {
             payload,
             payload_bytes: payload.len(),
             at_unix_ms: now_unix_ms(),
+            user,
         };
         // Parsing counts the message, so most of the waiting comes before it.
         wait.until(|state| state.queue_fill() < 1.0).await?;

@@ -64,7 +64,11 @@ impl User {
         PasswordAuthProvider::verify_password(password, &self.password_hash)
     }
 
-    fn serves(&self, ward: &str) -> bool {
+    pub(crate) fn may_use_http(&self) -> bool {
+        matches!(self.role, Role::Operator | Role::Consumer)
+    }
+
+    pub(crate) fn serves(&self, ward: &str) -> bool {
         (self.wards.iter()).any(|own| own == ward || (own == EVERY_WARD))
     }
 

@@ -50,7 +50,7 @@ impl Broker {
             return;
         }
         let intake = &self.hooks.intake;
-        if let Outcome::Taken = intake.take(&will.topic, &will.payload, None).await {
+        if let Outcome::Taken = intake.take(&will.topic, &will.payload, user, None).await {
             let mut publish = PublishPacket::new(will.topic, will.payload, will.qos);
             (will.properties).apply_to_publish_properties(&mut publish.properties);
             publish.properties.inject_sender(user);

@@ -2,6 +2,7 @@
 
 mod alerts;
 mod pages;
+mod viewer;
 
 use std::sync::Arc;
 
@@ -10,6 +11,8 @@ use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+
+pub use viewer::Viewer;
 
 use super::exporter;
 use super::pipeline::Stopped;
@@ -31,6 +34,10 @@ pub(super) fn serve(shared: &Arc<Shared>, port: Port, token: Option<String>) -> 
         .route("/api/alerts", get(alerts::list))
         .route("/api/cluster", get(cluster))
         .merge(pages::routes());
+    let guarded = guarded.layer(axum::Extension(Viewer {
+        identity: viewer::Identity::Reader,
+        can_log_in: false,
+    }));
     let router = (guard.protect(guarded))
         // These two are for probes, and tell nothing of anyone.
         .route("/healthz", get(async || "ok\n"))

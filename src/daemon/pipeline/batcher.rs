@@ -27,6 +27,7 @@ impl IngestBatcher {
                 payload: &message.payload,
                 payload_bytes: message.payload_bytes,
                 at_unix_ms: now_ms,
+                user: None,
             }));
         }
     }

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::monitor::{Action, Input, SubjectId};
+use crate::monitor::{Action, Input, Issuer, SubjectId};
 use crate::stored::JOURNAL_BATCH;
 
 /// A batch is stored as a list of these.
@@ -21,6 +21,9 @@ pub struct Entry {
     /// subject with another admission is discharged before this input.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub admission: Option<String>,
+    /// Of a command. Older journals lack it, and their commands came over MQTT.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub issuer: Option<Issuer>,
 }
 
 impl Entry {
@@ -31,6 +34,7 @@ impl Entry {
             input,
             idle_since: None,
             admission: None,
+            issuer: None,
         }
     }
 

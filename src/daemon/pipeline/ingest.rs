@@ -15,7 +15,7 @@ use crate::beats::BeatBatch;
 use crate::ecg::SampleBatch;
 use crate::formats::payload::{self, Decoded, TopicFormat};
 use crate::formats::{Reason, Refusal};
-use crate::monitor::{Command, CommandResult, Input, SubjectId};
+use crate::monitor::{Command, CommandResult, Input, Issuer, SubjectId, Via};
 use crate::mqtt::Inbound;
 
 /// Resolves once the entries are on disk, and fails if they never will be.
@@ -28,6 +28,8 @@ pub struct Arrival<'a> {
     /// More than `payload` has, if that was too long to keep.
     pub payload_bytes: usize,
     pub at_unix_ms: i64,
+    /// Who sent it, if the broker tells.
+    pub user: Option<&'a str>,
 }
 
 /// A part of a message. Until it is submitted, it has changed no subject and no detector.
@@ -201,7 +203,13 @@ impl Ingest {
         let command = Command::parse(arrival.payload)?;
         let command_id = command.id.clone();
         let input = Input::Command(command);
-        let entry = Entry::new(Some(id.clone()), arrival.at_unix_ms, input);
+        let entry = Entry {
+            issuer: Some(Issuer {
+                user: arrival.user.map(str::to_owned),
+                via: Via::Mqtt,
+            }),
+            ..Entry::new(Some(id.clone()), arrival.at_unix_ms, input)
+        };
         if entry.creates_subject() {
             self.admit(id).map_err(|refusal| (command_id, refusal))?;
         }

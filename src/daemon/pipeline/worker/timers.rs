@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use super::table::Slot;
 use crate::daemon::pipeline::entry::Entry;
 use crate::daemon::pipeline::state::PipelineState;
-use crate::monitor::{Action, Input, SubjectId};
+use crate::monitor::{Action, Input, SubjectId, Via};
 
 /// The journal writer drops a tick if the daemon was not listening, so it is submitted again.
 const RESUBMIT_AFTER_MS: i64 = 2000;
@@ -31,6 +31,7 @@ pub fn due_entry(slot: &mut Slot, state: &PipelineState, now_ms: i64) -> Option<
     if expired {
         entry.input = Input::Command(Action::Discharge.into());
         entry.idle_since = Some(last_input_ms);
+        entry.issuer = Some(Via::Expiry.into());
     }
     Some(entry)
 }
