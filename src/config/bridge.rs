@@ -68,6 +68,13 @@ impl Bridge {
         self.hl7.validate(problems);
         self.alarms.validate(problems);
         self.http.validate("bridge.http", problems);
+        problems.require(
+            self.http.users_file.is_none()
+                && !self.http.allow_commands
+                && self.http.public_url.is_none(),
+            "bridge.http",
+            "has no users_file, allow_commands or public_url; those belong in [http]",
+        );
     }
 }
 

@@ -54,5 +54,18 @@ impl Http {
             &format!("{table}.hosts"),
             "must be plain host names, without scheme, port or wildcard",
         );
+        problems.require(
+            self.public_url.as_deref().is_none_or(is_base_url),
+            &format!("{table}.public_url"),
+            "must look like https://host[:port][/path], without a login, query or fragment",
+        );
     }
+}
+
+fn is_base_url(url: &str) -> bool {
+    let is_web = |uri: hyper::Uri| {
+        matches!(uri.scheme_str(), Some("http" | "https"))
+            && uri.host().is_some_and(|host| !host.is_empty())
+    };
+    url.is_ascii() && !url.contains(['@', '?', '#']) && url.parse().is_ok_and(is_web)
 }

@@ -7,12 +7,13 @@ use super::embedded::Users;
 use crate::config::{Config, Problems};
 use crate::mqtt::Endpoint;
 use crate::service::http::HttpAccess;
-use crate::service::port::{require_loopback, server_tls};
+use crate::service::port::{is_loopback, require_loopback, server_tls};
 
 pub struct Access {
     pub broker: BrokerAccess,
     pub nats: Option<NatsAccess>,
     pub http: HttpAccess,
+    pub http_users: Option<Users>,
 }
 
 pub enum BrokerAccess {
@@ -39,12 +40,39 @@ impl Access {
         };
         let nats = cluster(config, &mut problems);
         let http = HttpAccess::load("http", &config.http, &mut problems);
+        let http_users = http_users(config, broker.as_ref(), &mut problems);
+        problems.require(
+            !config.http.allow_commands || is_loopback(config.http.listen),
+            "http.allow_commands",
+            format_args!(
+                "is only for loopback, and http.listen is {}; let operators log in with http.users_file instead",
+                config.http.listen
+            ),
+        );
         problems.into_result().map(|()| Self {
             broker: broker.expect("its absence is among the problems"),
             nats,
             http,
+            http_users,
         })
     }
+}
+
+fn http_users(
+    config: &Config,
+    broker: Option<&BrokerAccess>,
+    problems: &mut Problems,
+) -> Option<Users> {
+    if let Some(path) = &config.http.users_file {
+        return problems.note("http.users_file", Some(Users::read(path)));
+    }
+    if let Some(BrokerAccess::Embedded { users, .. }) = broker {
+        return users.clone();
+    }
+    // With an external broker the daemon needs this file for nothing else, so it still starts.
+    Users::read(config.embedded_broker.users_file.as_deref()?)
+        .inspect_err(|error| tracing::warn!("nobody can log in over HTTP: {error:#}"))
+        .ok()
 }
 
 fn embedded(config: &Config, problems: &mut Problems) -> BrokerAccess {

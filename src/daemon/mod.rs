@@ -7,6 +7,7 @@ mod embedded;
 mod exporter;
 mod external;
 mod http;
+mod passwords;
 pub(crate) mod pipeline;
 mod service;
 mod shared;
@@ -36,6 +37,7 @@ use crate::service::task::Task;
 use access::{Access, BrokerAccess};
 use cluster::Cluster;
 use external::Route;
+use http::Logins;
 use pipeline::Pipeline;
 
 /// A running daemon. It needs a multi-threaded tokio runtime, and must be ended with
@@ -45,6 +47,7 @@ pub struct Daemon {
     mode: Mode,
     http: Task,
     users: watch::Sender<Option<Users>>,
+    logins: Option<Arc<Logins>>,
     http_address: SocketAddr,
     broker_address: Option<SocketAddr>,
 }
@@ -84,7 +87,12 @@ impl Daemon {
         let http_address = http_port.address();
         let http_announcement = http_port.announcement("http");
         let shared = Arc::new(Shared::new(config));
-        let http = http::serve(&shared, http_port, access.http.token);
+        let logins = access
+            .http_users
+            .map(Logins::new)
+            .transpose()?
+            .map(Arc::new);
+        let http = http::serve(&shared, http_port, access.http.token, logins.clone());
         let users = watch::Sender::new(users);
         let (mode, broker_address) = match (broker, access.nats) {
             (Broker::External(endpoint), Some(nats)) => (
@@ -100,6 +108,7 @@ impl Daemon {
             mode,
             http,
             users,
+            logins,
             http_address,
             broker_address,
         })
@@ -126,13 +135,29 @@ impl Daemon {
         }
     }
 
-    /// Takes the rules, models, levels and protocols of `config`, and reads the users file again.
+    /// Takes the rules, models, levels and protocols of `config`, and reads the users files again.
     /// On an error nothing changes.
     pub fn reload(&self, config: &Config) -> Result<()> {
         self.shared.engine().check_models_of(config)?;
-        let users_file = self.shared.config.embedded_broker.users_file.as_deref();
-        if let (Some(path), Some(_)) = (users_file, self.broker_address) {
-            self.users.send_replace(Some(Users::read(path)?));
+        let started_with = &self.shared.config;
+        let brokers_file = started_with.embedded_broker.users_file.as_deref();
+        let http_file = started_with.http.users_file.as_deref().or(brokers_file);
+        let brokers_users = self
+            .broker_address
+            .and(brokers_file)
+            .map(Users::read)
+            .transpose()?;
+        let http_users = self
+            .logins
+            .as_ref()
+            .and(http_file)
+            .map(Users::read)
+            .transpose()?;
+        if brokers_users.is_some() {
+            self.users.send_replace(brokers_users);
+        }
+        if let Some((logins, users)) = self.logins.as_ref().zip(http_users) {
+            logins.replace_users(users);
         }
         self.shared.adopt_rules_of(config);
         if !self.shared.engine().has_settings(config) {
@@ -188,6 +213,7 @@ async fn start_alone(
         }
     };
     let pipeline = pipeline.attach(link).await?;
+    pipeline.take_direct_commands(None);
     Ok((
         Mode::Alone {
             pipeline,

@@ -29,6 +29,8 @@ pub struct Stats {
     pub denied_publishes: IntCounter,
     pub denied_subscriptions: IntCounter,
     pub denied_requests: IntCounter,
+    pub denied_http_logins: IntCounter,
+    pub denied_commands: IntCounter,
     pub reload_succeeded: IntGauge,
     // These are read off the pipelines at each scrape.
     pub(super) broker_connected: IntGauge,
@@ -75,6 +77,8 @@ impl Default for Stats {
             denied_publishes: denied.with_label_values(&["publish"]),
             denied_subscriptions: denied.with_label_values(&["subscribe"]),
             denied_requests: denied.with_label_values(&["http"]),
+            denied_http_logins: denied.with_label_values(&["http_login"]),
+            denied_commands: denied.with_label_values(&["command"]),
             reload_succeeded,
             broker_connected: make.int_gauge("hrvd_broker_connected", "1 when subscribed to the broker and able to publish."),
             store_writable: make.int_gauge("hrvd_store_writable", "0 while writes to the store fail."),

@@ -69,6 +69,14 @@ impl From<Action> for Command {
 impl Command {
     /// A refusal comes with the command's `id` where that could be read, so it can be answered.
     pub fn parse(payload: &[u8]) -> Result<Self, (Option<String>, Refusal)> {
+        Self::parse_at(payload, None)
+    }
+
+    /// Given the present on the subject's beat clock, it also takes `ago` in place of `t`.
+    pub(crate) fn parse_at(
+        payload: &[u8],
+        present_unix_ms: Option<i64>,
+    ) -> Result<Self, (Option<String>, Refusal)> {
         let mut object = read_object(payload).map_err(|refusal| (None, refusal))?;
         let id = match object.remove("id") {
             None | Some(Json::Null) => None,
@@ -80,7 +88,10 @@ impl Command {
             }
         };
         let admission = object.remove("admission").unwrap_or_default();
-        let read = read_action(object).and_then(|action| match action {
+        let ago = object.remove("ago").unwrap_or_default();
+        let action =
+            read_action(object).and_then(|action| resolve_ago(action, ago, present_unix_ms));
+        let read = action.and_then(|action| match action {
             Action::Discharge => Ok((action, read_admission(admission)?)),
             _ => Ok((action, None)),
         });
@@ -102,6 +113,27 @@ fn read_object(payload: &[u8]) -> Result<Map<String, Json>, Refusal> {
     }
     check_nesting(payload)?;
     parse_json(payload)
+}
+
+fn resolve_ago(
+    mut action: Action,
+    ago: Json,
+    present_unix_ms: Option<i64>,
+) -> Result<Action, Refusal> {
+    let malformed = |detail: &str| Refusal::new(Reason::Malformed, format!("`ago` {detail}"));
+    if let Action::Stage { t, .. } | Action::EndStage { t } | Action::Protocol { t, .. } =
+        &mut action
+        && !ago.is_null()
+    {
+        let present_ms =
+            present_unix_ms.ok_or_else(|| malformed("is only taken over HTTP; give `t`"))?;
+        let ago =
+            Span::deserialize(ago).map_err(|error| malformed(&format!("is not valid: {error}")))?;
+        if t.replace(present_ms - ago.as_millis()).is_some() {
+            return Err(malformed("and `t` cannot both be given"));
+        }
+    }
+    Ok(action)
 }
 
 fn read_action(mut object: Map<String, Json>) -> Result<Action, Refusal> {

@@ -146,6 +146,13 @@ impl GatewayState {
         Some(self.silence.since_ms? + allowed_ms)
     }
 
+    /// For how long the daemon has listened without new beats or samples.
+    pub fn silent_ms(&self, now_ms: i64) -> i64 {
+        self.silence
+            .since_ms
+            .map_or(0, |since_ms| now_ms - since_ms)
+    }
+
     /// Starts the wait for the first beats, unless it has started.
     pub fn start_wait(&mut self, now_ms: i64) {
         self.silence.since_ms.get_or_insert(now_ms);

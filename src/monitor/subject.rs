@@ -137,6 +137,23 @@ impl Subject {
         self.evaluator().newest_unix_ms()
     }
 
+    /// The present on the gateway's clock, which may differ from ours. While beats come, that is
+    /// the newest of them. Once they have stopped, the time since then is added.
+    pub(crate) fn present_unix_ms(&self, engine: &Engine, now_unix_ms: i64) -> i64 {
+        let delay = engine
+            .for_ward(&self.id().ward)
+            .config()
+            .alerts
+            .no_signal
+            .delay;
+        let silent_ms = self.gateway.silent_ms(now_unix_ms);
+        match self.newest_beat_unix_ms() {
+            Some(newest_ms) if silent_ms > delay.as_millis() => newest_ms + silent_ms,
+            Some(newest_ms) => newest_ms,
+            None => now_unix_ms,
+        }
+    }
+
     /// The latest message, with `beats` up to date.
     pub fn metrics<'a>(&'a self, engine: &'a Engine) -> MetricsMessage<'a> {
         self.evaluator().metrics(engine.for_ward(&self.id().ward))

@@ -9,8 +9,11 @@ pub(crate) mod ecg;
 mod figures;
 mod key_figures;
 pub mod live;
+mod login;
 mod notes;
 mod plots;
 pub mod recording;
 pub mod tables;
 pub mod text;
+
+pub(crate) use login::login_page;

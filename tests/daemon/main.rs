@@ -10,7 +10,9 @@ mod ecg;
 mod faults;
 mod gateway;
 mod http;
+mod http_commands;
 mod live;
+mod logins;
 mod overload;
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
 mod processors;

@@ -9,6 +9,7 @@ mod certificates;
 mod client;
 mod daemon;
 mod ecg;
+pub mod http;
 mod mosquitto;
 mod nats;
 mod probe;

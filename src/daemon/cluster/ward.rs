@@ -88,6 +88,7 @@ pub(super) async fn run(
         resources.status.takeovers.inc();
         let link = external::link(&pipeline, route);
         pipeline = pipeline.attach(link).await?;
+        pipeline.take_direct_commands(Some(&ward));
         running.send_replace(Some(Arc::clone(pipeline.state())));
         let subjects = pipeline.state().health(now_unix_ms()).subjects;
         let took_ms = began.elapsed().as_millis() as u64;

@@ -12,18 +12,16 @@ use mqtt5::packet::connect::ConnectPacket;
 use mqtt5::protocol::v5::reason_codes::ReasonCode;
 use parking_lot::Mutex;
 use prometheus::IntCounter;
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::watch;
 
 use super::catch_up;
 use super::connection::{CONNECTION, Connection};
 use super::output::Output;
 use super::users::{User, Users};
+use crate::daemon::passwords;
 use crate::daemon::pipeline::Environment;
 use crate::service::refusal_log::shortened;
 
-/// A password check takes 19 MB and a core for tens of milliseconds. One at a time bounds both,
-/// and the rate of guessing, without a lockout that a stranger could turn against a gateway.
-const CHECKS_AT_ONCE: usize = 1;
 const LOG_PAUSE: Duration = Duration::from_secs(1);
 
 pub(super) struct AccessControl {
@@ -31,7 +29,6 @@ pub(super) struct AccessControl {
     users: watch::Receiver<Option<Users>>,
     output: Arc<Output>,
     router: Arc<MessageRouter>,
-    checks: Arc<Semaphore>,
     logged_at: Mutex<Option<Instant>>,
 }
 
@@ -47,7 +44,6 @@ impl AccessControl {
             users,
             output: Arc::clone(output),
             router: Arc::clone(router),
-            checks: Arc::new(Semaphore::new(CHECKS_AT_ONCE)),
             logged_at: Mutex::new(None),
         }
     }
@@ -90,18 +86,7 @@ impl AccessControl {
     async fn log_in(&self, connect: &ConnectPacket) -> Option<(String, User)> {
         let name = connect.username.clone()?;
         let password = String::from_utf8(connect.password.clone()?).ok()?;
-        let user = self.user(&name);
-        // An unknown name is checked against someone else's hash, so that it takes as long.
-        let anyone = || self.users.borrow().as_ref()?.users.values().next().cloned();
-        let checked = user.clone().or_else(anyone)?;
-        let permit = Arc::clone(&self.checks).acquire_owned().await.ok()?;
-        let check = move || {
-            let _permit = permit;
-            checked.has_password(&password)
-        };
-        let matches = tokio::task::spawn_blocking(check).await.ok()?;
-        // The file may have been reloaded during the wait.
-        let user = user.filter(|user| matches && self.user(&name).as_ref() == Some(user))?;
+        let user = passwords::check(&self.users, &name, password).await?;
         Some((name, user))
     }
 

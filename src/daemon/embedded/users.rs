@@ -1,4 +1,4 @@
-//! The embedded broker's users, and what each role may do.
+//! The users of the embedded broker and of HTTP, and what each role may do.
 
 use std::collections::BTreeMap;
 use std::io::Write;

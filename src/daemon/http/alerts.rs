@@ -5,11 +5,15 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::State;
 
+use super::Viewer;
 use crate::daemon::pipeline::Stopped;
 use crate::daemon::shared::Shared;
 use crate::monitor::Alert;
 
-pub async fn list(State(shared): State<Arc<Shared>>) -> Result<Json<Vec<Alert>>, Stopped> {
+pub async fn list(
+    State(shared): State<Arc<Shared>>,
+    viewer: Viewer,
+) -> Result<Json<Vec<Alert>>, Stopped> {
     if !shared.has_started() {
         return Err(Stopped);
     }
@@ -18,6 +22,7 @@ pub async fn list(State(shared): State<Arc<Shared>>) -> Result<Json<Vec<Alert>>,
         open.extend(alerts.cloned());
     });
     let mut open = gather.await?.concat();
+    open.retain(|alert| viewer.may_read(&alert.ward));
     open.sort_by(|a, b| (&a.ward, &a.subject, &a.rule).cmp(&(&b.ward, &b.subject, &b.rule)));
     Ok(Json(open))
 }

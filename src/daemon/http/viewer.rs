@@ -23,6 +23,15 @@ pub(super) enum Identity {
     User(Arc<Login>),
 }
 
+impl Identity {
+    pub fn name(&self) -> Option<&str> {
+        match self {
+            Self::User(login) => Some(&login.name),
+            Self::Reader | Self::LocalOperator => None,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct Viewer {
     pub(super) identity: Identity,
@@ -32,10 +41,7 @@ pub struct Viewer {
 impl Viewer {
     /// `None` without a login.
     pub fn name(&self) -> Option<&str> {
-        match &self.identity {
-            Identity::User(login) => Some(&login.name),
-            Identity::Reader | Identity::LocalOperator => None,
-        }
+        self.identity.name()
     }
 
     pub fn may_read(&self, ward: &str) -> bool {

@@ -98,13 +98,29 @@ impl Ingest {
         }));
         let parsed = parsed.unwrap_or_else(|_| Err((None, Refusal::internal_error())));
         parsed.unwrap_or_else(|(command_id, refusal)| {
-            if let Inbound::Command { .. } = inbound {
-                let result = CommandResult::new(command_id, Err(refusal.detail.clone()));
-                (state.outbound).push([Outbound::result(&state.env.topics, &id, &result)]);
+            match inbound {
+                Inbound::Command { .. } => {
+                    drop(self.refuse_command(&id, command_id, &refusal, arrival.at_unix_ms))
+                }
+                Inbound::Beats { .. } => state.refuse(Some(&id), &refusal, arrival.at_unix_ms),
             }
-            state.refuse(Some(&id), &refusal, arrival.at_unix_ms);
             Vec::new()
         })
+    }
+
+    /// Gives the result that it has published.
+    pub(super) fn refuse_command(
+        &self,
+        id: &SubjectId,
+        command_id: Option<String>,
+        refusal: &Refusal,
+        now_ms: i64,
+    ) -> CommandResult {
+        let state = &self.state;
+        let result = CommandResult::new(command_id, Err(refusal.detail.clone()));
+        (state.outbound).push([Outbound::result(&state.env.topics, id, &result)]);
+        state.refuse(Some(id), refusal, now_ms);
+        result
     }
 
     /// Counts and explains a message that is left out for its RETAIN flag.
@@ -201,14 +217,24 @@ impl Ingest {
         payload::check_size(arrival.payload_bytes, &self.state.env.config.input)
             .map_err(|refusal| (None, refusal))?;
         let command = Command::parse(arrival.payload)?;
+        let issuer = Issuer {
+            user: arrival.user.map(str::to_owned),
+            via: Via::Mqtt,
+        };
+        self.command_entries(id, command, issuer, arrival.at_unix_ms)
+    }
+
+    pub(super) fn command_entries(
+        &self,
+        id: &SubjectId,
+        command: Command,
+        issuer: Issuer,
+        at_ms: i64,
+    ) -> ParseResult {
         let command_id = command.id.clone();
-        let input = Input::Command(command);
         let entry = Entry {
-            issuer: Some(Issuer {
-                user: arrival.user.map(str::to_owned),
-                via: Via::Mqtt,
-            }),
-            ..Entry::new(Some(id.clone()), arrival.at_unix_ms, input)
+            issuer: Some(issuer),
+            ..Entry::new(Some(id.clone()), at_ms, Input::Command(command))
         };
         if entry.creates_subject() {
             self.admit(id).map_err(|refusal| (command_id, refusal))?;

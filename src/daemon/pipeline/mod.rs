@@ -9,8 +9,10 @@
 //! replaying the journal gives the same state. Only this file and `threads` block or write. The
 //! other parts take the time and the results of writes as arguments, so `simulation` can drive them.
 
+mod awaited_results;
 mod batcher;
 mod checkpointer;
+mod direct_command;
 mod entry;
 mod ingest;
 #[cfg(test)]
@@ -42,6 +44,7 @@ use anyhow::{Result, anyhow};
 use tokio::task::spawn_blocking;
 
 pub use batcher::IngestBatcher;
+pub use direct_command::{DirectCommand, NoResult};
 pub use entry::{Entry, decode_batch};
 pub use ingest::{Arrival, Ingest, Parsed};
 pub use outbound::Outbound;
@@ -140,6 +143,11 @@ impl Pipeline {
 
     pub fn state(&self) -> &Arc<PipelineState> {
         &self.ingest.state
+    }
+
+    /// Lets [`Subjects::command_ingest`] find it, for one ward or for all, until it stops.
+    pub fn take_direct_commands(&self, ward: Option<&str>) {
+        self.subjects.open_for_commands(&self.ingest, ward);
     }
 
     /// If the link could not be made, the pipeline is stopped.

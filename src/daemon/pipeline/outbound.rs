@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::sync::Notify;
 
+use super::awaited_results::AwaitedResults;
 use crate::daemon::stats::Stats;
 use crate::daemon::store::OutboxId;
 use crate::monitor::{CommandResult, SubjectId};
@@ -107,6 +108,7 @@ impl Outbound {
 pub struct OutboundQueue {
     by_qos: Mutex<ByQos>,
     arrival: Notify,
+    pub(super) awaited: AwaitedResults,
 }
 
 #[derive(Default)]
@@ -120,6 +122,9 @@ impl OutboundQueue {
     pub fn push(&self, messages: impl IntoIterator<Item = Outbound>) {
         let mut queues = self.by_qos.lock();
         for message in messages {
+            if message.kind == OutboundKind::Result {
+                self.awaited.deliver(&message);
+            }
             if message.kind.needs_confirmation() {
                 queues.qos1.push_back(message);
             } else if queues.qos0_bytes < MOST_BYTES {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 use tokio::sync::oneshot;
 
+use super::ingest::Ingest;
 use super::state::{Health, PipelineState};
 use super::worker::{Scope, Visitor, Workers};
 use crate::ecg::live::{RecentEcg, SampleStream};
@@ -24,6 +25,8 @@ pub struct Subjects {
 struct Registered {
     state: Arc<PipelineState>,
     workers: Workers,
+    /// Once it takes direct commands: its ward, or `None` for all, and the way in.
+    commands: Option<(Option<String>, Ingest)>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -155,7 +158,28 @@ impl Subjects {
     }
 
     pub(super) fn add(&self, state: Arc<PipelineState>, workers: Workers) {
-        self.pipelines.write().push(Registered { state, workers });
+        self.pipelines.write().push(Registered {
+            state,
+            workers,
+            commands: None,
+        });
+    }
+
+    pub(super) fn open_for_commands(&self, ingest: &Ingest, ward: Option<&str>) {
+        let mut pipelines = self.pipelines.write();
+        if let Some(pipeline) =
+            (pipelines.iter_mut()).find(|it| Arc::ptr_eq(&it.state, &ingest.state))
+        {
+            pipeline.commands = Some((ward.map(str::to_owned), ingest.clone()));
+        }
+    }
+
+    /// `None` unless a pipeline serves the ward.
+    pub(crate) fn command_ingest(&self, ward: &str) -> Option<Ingest> {
+        self.pipelines.read().iter().find_map(|pipeline| {
+            let (own, ingest) = pipeline.commands.as_ref()?;
+            (own.as_ref().is_none_or(|own| own == ward)).then(|| ingest.clone())
+        })
     }
 
     pub(super) fn remove(&self, state: &Arc<PipelineState>) {

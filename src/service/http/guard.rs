@@ -26,6 +26,11 @@ const HEADERS: [(&str, &str); 5] = [
     ("cache-control", "no-store"),
 ];
 
+pub const OTHER_SITE: &str = "requests from other sites are refused";
+pub const OTHER_HOST: &str = "this host name is not in http.hosts";
+pub const NO_TOKEN: &str = "send the token as a bearer token, or as the password";
+pub const BASIC_CHALLENGE: &str = "Basic realm=\"hrvd\"";
+
 pub struct Guard {
     pub token: Option<String>,
     pub hosts: Vec<String>,
@@ -40,10 +45,14 @@ async fn admit(State(guard): State<Arc<Guard>>, request: Request, next: Next) ->
         }
         None => next.run(request).await,
     };
+    add_headers(&mut response);
+    response
+}
+
+pub fn add_headers(response: &mut Response) {
     for (name, value) in HEADERS {
         (response.headers_mut().entry(name)).or_insert(HeaderValue::from_static(value));
     }
-    response
 }
 
 impl Guard {
@@ -53,24 +62,30 @@ impl Guard {
     }
 
     fn objection(&self, headers: &HeaderMap) -> Option<Response> {
+        let forbidden = |reason| (StatusCode::FORBIDDEN, format!("{reason}\n")).into_response();
         if is_from_another_site(headers) {
-            let reason = "requests from other sites are refused\n";
-            return Some((StatusCode::FORBIDDEN, reason).into_response());
+            return Some(forbidden(OTHER_SITE));
         }
-        if let Some(token) = &self.token {
-            let offered = offered_token(headers).unwrap_or_default();
-            let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"hrvd\"")];
-            let reason = "send the token as a bearer token, or as the password\n";
-            return (!bool::from(offered.ct_eq(token.as_bytes())))
-                .then(|| (StatusCode::UNAUTHORIZED, challenge, reason).into_response());
+        if self.token.is_some() {
+            let challenge = [(header::WWW_AUTHENTICATE, BASIC_CHALLENGE)];
+            return (!self.is_offered_token(headers)).then(|| {
+                (StatusCode::UNAUTHORIZED, challenge, format!("{NO_TOKEN}\n")).into_response()
+            });
         }
-        let reason = "this host name is not in http.hosts\n";
-        (!self.is_our_host(headers)).then(|| (StatusCode::FORBIDDEN, reason).into_response())
+        (!self.is_our_host(headers)).then(|| forbidden(OTHER_HOST))
+    }
+
+    pub fn is_token(&self, offered: &[u8]) -> bool {
+        (self.token.as_ref()).is_some_and(|token| offered.ct_eq(token.as_bytes()).into())
+    }
+
+    pub fn is_offered_token(&self, headers: &HeaderMap) -> bool {
+        offered_token(headers).is_some_and(|offered| self.is_token(&offered))
     }
 
     /// A page can point its own DNS name at us, and is then of the same origin. It cannot make the
     /// browser send another name.
-    fn is_our_host(&self, headers: &HeaderMap) -> bool {
+    pub fn is_our_host(&self, headers: &HeaderMap) -> bool {
         let Some(host) = headers.get(header::HOST) else {
             return true;
         };
@@ -83,12 +98,12 @@ impl Guard {
     }
 }
 
-fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+pub fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     headers.get(name).map(|value| value.to_str().unwrap_or("?"))
 }
 
 /// Following a link from elsewhere is fine: the other site does not see the page.
-fn is_from_another_site(headers: &HeaderMap) -> bool {
+pub fn is_from_another_site(headers: &HeaderMap) -> bool {
     match text(headers, "sec-fetch-site") {
         Some("same-origin") => false,
         Some("cross-site" | "same-site") if text(headers, "sec-fetch-dest") != Some("document") => {
@@ -105,7 +120,13 @@ fn offered_token(headers: &HeaderMap) -> Option<Vec<u8>> {
     if scheme.eq_ignore_ascii_case("bearer") {
         return Some(value.trim().into());
     }
+    basic_login(headers).map(|(_, password)| password)
+}
+
+/// The name and the password.
+pub fn basic_login(headers: &HeaderMap) -> Option<(Vec<u8>, Vec<u8>)> {
+    let (_, value) = text(headers, "authorization")?.split_once(' ')?;
     let pair = BASE64_STANDARD.decode(value.trim()).ok()?;
     let colon = pair.iter().position(|&byte| byte == b':')?;
-    Some(pair[colon + 1..].to_vec())
+    Some((pair[..colon].to_vec(), pair[colon + 1..].to_vec()))
 }

@@ -1,10 +1,14 @@
 //! An HTTP server behind a guard.
 
-mod guard;
+pub mod guard;
 
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use axum::Router;
+use axum::extract::ConnectInfo;
+use hyper::body::Incoming;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -39,7 +43,10 @@ impl HttpAccess {
             &setting,
             format_args!("the token must have at least {SHORTEST_TOKEN_BYTES} characters"),
         );
-        if http.token_file.is_none() && !http.allow_unauthenticated_network {
+        if http.token_file.is_none()
+            && http.users_file.is_none()
+            && !http.allow_unauthenticated_network
+        {
             require_loopback(table, http.listen, "token_file", problems);
         }
         Self { tls, token }
@@ -47,22 +54,31 @@ impl HttpAccess {
 }
 
 pub fn serve(port: Port, router: Router) -> Task {
-    let serve_one = move |stream, _| {
+    let serve_one = move |stream, peer| {
         let router = router.clone();
         async move {
             match stream {
-                Stream::Plain(tcp) => serve_connection(tcp, router).await,
-                Stream::Tls(tls) => serve_connection(tls, router).await,
+                Stream::Plain(tcp) => serve_connection(tcp, peer, router).await,
+                Stream::Tls(tls) => serve_connection(tls, peer, router).await,
             }
         }
     };
     Task::spawn(|stop| port.serve(MOST_CONNECTIONS, stop, serve_one))
 }
 
-async fn serve_connection(stream: impl AsyncRead + AsyncWrite + Unpin, router: Router) {
+async fn serve_connection(
+    stream: impl AsyncRead + AsyncWrite + Unpin,
+    peer: SocketAddr,
+    router: Router,
+) {
+    let router = TowerToHyperService::new(router);
+    let service = service_fn(move |mut request: hyper::Request<Incoming>| {
+        request.extensions_mut().insert(ConnectInfo(peer));
+        router.call(request)
+    });
     let _ = hyper::server::conn::http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(HEADER_TIMEOUT)
-        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router))
+        .serve_connection(TokioIo::new(stream), service)
         .await;
 }
