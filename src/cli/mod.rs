@@ -1,6 +1,7 @@
 //! The command line: a file for each command.
 
 mod analyze;
+mod backup;
 mod bridge;
 mod broker;
 mod check;
@@ -10,6 +11,7 @@ mod completions;
 mod demo;
 mod output;
 mod replay;
+mod restore;
 mod run;
 mod send;
 mod status;
@@ -55,6 +57,10 @@ enum Command {
     Cohort(cohort::CohortCommand),
     /// Train a classifier on groups of recordings
     Train(train::Train),
+    /// Copy a state directory into one file, even while the daemon runs
+    Backup(backup::Backup),
+    /// Check a backup, and make a state directory from it
+    Restore(restore::Restore),
     /// Move wards into a cluster, or retire one
     Cluster(cluster::Cluster),
     /// Manage the users of the embedded broker
@@ -76,6 +82,24 @@ impl ConfigArg {
             self.config.as_deref(),
             crate::monitor::check_rules,
         )?)
+    }
+}
+
+#[derive(Args)]
+struct StateDirArg {
+    /// The daemon's state [default: daemon.state_dir, or ./hrvd-state]
+    #[arg(long, env = "HRVD_STATE_DIR", value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+    #[command(flatten)]
+    config: ConfigArg,
+}
+
+impl StateDirArg {
+    fn path(&self) -> anyhow::Result<PathBuf> {
+        match &self.state_dir {
+            Some(directory) => Ok(directory.clone()),
+            None => Ok(crate::daemon::state_directory(&self.config.load()?)),
+        }
     }
 }
 
@@ -124,6 +148,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Check(command) => command.run(),
         Command::Cohort(command) => command.run(),
         Command::Train(command) => command.run(),
+        Command::Backup(command) => command.run(),
+        Command::Restore(command) => command.run(),
         Command::Cluster(command) => command.run(),
         Command::User(command) => command.run(),
         Command::Demo(command) => command.run(),

@@ -105,6 +105,11 @@ impl MessagePack {
         Ok((self.decode(&bytes[..bytes.len() - rest.len()])?, rest))
     }
 
+    /// Refuses a newer value without decoding it.
+    pub fn check_version(&self, bytes: &[u8]) -> Result<(), DecodeError> {
+        self.split_version(bytes).map(drop)
+    }
+
     pub(super) fn migrated_tree(&self, bytes: &[u8]) -> Result<rmpv::Value, DecodeError> {
         let (migrations, body) = self.split_version(bytes)?;
         migrate(rmp_serde::from_slice(body).map_err(damaged)?, migrations)

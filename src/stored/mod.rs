@@ -23,6 +23,7 @@ pub const CLUSTER_MEMBER: Json = Json::new("cluster-member", &[]);
 pub const CLUSTER_LEASE: Json = Json::new("cluster-lease", &[]);
 pub const CLUSTER_PAGE: Json = Json::new("cluster-page", &[]);
 pub const BRIDGE_RECORD: MessagePack = MessagePack::new("bridge-record", &[]);
+pub const BACKUP_RECORD: MessagePack = MessagePack::new("backup-record", &[]);
 pub const MODEL: Json = Json::new("model", &[]);
 /// Version 2 only adds the role `bridge`. A file without one is written as version 1.
 pub const USERS: Json = Json::new("users", &[|_| Ok(())]);

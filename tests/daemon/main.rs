@@ -4,6 +4,7 @@
 mod support;
 
 mod admissions;
+mod backup;
 mod bad_input;
 mod commands;
 mod ecg;

@@ -175,7 +175,6 @@ fn the_journal_is_trimmed_as_snapshots_cover_it() {
     let mut daemon = Hrvd::embedded("daemon.snapshot_interval = '1s'");
     let messages = beat_messages(&responder(1, 200, 0.0), 1);
     send_beats(&daemon.broker_url(), "s", &messages);
-    // The daemon holds its files exclusively, so look at copies.
     let copy = daemon.path("copy.db");
     wait_until("the journal to shrink", || {
         for suffix in ["", "-wal"] {

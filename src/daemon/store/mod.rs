@@ -3,6 +3,7 @@
 //! A store has two halves, each driven by a thread of its own, so that writing snapshots never
 //! holds up acknowledgements. Every call blocks, and returns only once its change is durable.
 
+pub(crate) mod backup;
 mod sqlite;
 
 use anyhow::Result;

@@ -16,10 +16,10 @@ use super::{
 use crate::monitor::SubjectId;
 use crate::service::sqlite::{self as database, Database, damaged, explain, lock_directory};
 
-const JOURNAL_FILE: &str = "journal.db";
+pub(super) const JOURNAL_FILE: &str = "journal.db";
 const JOURNAL_SCHEMA: &str = "
     CREATE TABLE journal (last INTEGER PRIMARY KEY, crc INTEGER NOT NULL, batch BLOB NOT NULL);";
-const STATE_FILE: &str = "state.db";
+pub(super) const STATE_FILE: &str = "state.db";
 const STATE_SCHEMA: &str = "
     CREATE TABLE snapshots (ward TEXT NOT NULL, subject TEXT NOT NULL, position INTEGER NOT NULL,
         crc INTEGER NOT NULL, state BLOB NOT NULL, PRIMARY KEY (ward, subject));
@@ -43,6 +43,7 @@ pub fn exists_in(directory: &Path) -> bool {
 /// Opens the store, or creates it. One that is newer, damaged or in use is refused unchanged.
 pub fn open_directory(directory: &Path) -> Result<Store> {
     let lock = Arc::new(lock_directory(directory)?);
+    super::backup::refuse_unfinished_restore(directory)?;
     let journal_path = directory.join(JOURNAL_FILE);
     let state_path = directory.join(STATE_FILE);
     let create_state = || Database::create(&state_path, 16_384, STATE_SCHEMA);
@@ -72,8 +73,8 @@ pub fn open_directory(directory: &Path) -> Result<Store> {
     (journal.read(&mut |_, _| Ok(()))).map_err(|error| explain(&journal_path, error))?;
     (state.read_snapshots(&mut |_| Ok(()))).map_err(|error| explain(&state_path, error))?;
     (state.read_outbox()).map_err(|error| explain(&state_path, error))?;
-    journal.database.accept()?;
-    state.database.accept()?;
+    journal.database = journal.database.share()?;
+    state.database = state.database.share()?;
     lock.sync_all()?;
     Ok(Store {
         journal,

@@ -23,6 +23,11 @@ pub fn explain(path: &Path, error: impl Into<anyhow::Error>) -> anyhow::Error {
     error.context(message)
 }
 
+pub fn is_busy(error: &anyhow::Error) -> bool {
+    let code = (error.downcast_ref()).and_then(rusqlite::Error::sqlite_error_code);
+    code == Some(ErrorCode::DatabaseBusy)
+}
+
 /// What to do about a failure that says nothing of the file's contents.
 fn obstacle(code: ErrorCode) -> Option<&'static str> {
     use ErrorCode::*;

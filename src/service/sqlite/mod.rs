@@ -8,11 +8,11 @@ use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use rusqlite::Connection;
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
+use rusqlite::{Connection, OpenFlags};
 
 use crate::stored::SQLITE_VERSION;
-pub use fault::{damaged, explain};
+pub use fault::{damaged, explain, is_busy};
 
 /// "hrvd" in ASCII.
 const APPLICATION_ID: i32 = 0x6872_7664;
@@ -50,7 +50,7 @@ pub fn lock_directory(directory: &Path) -> Result<File> {
     }
 }
 
-fn log_of(path: &Path) -> PathBuf {
+pub fn log_of(path: &Path) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
     name.push("-wal");
     name.into()
@@ -72,15 +72,38 @@ impl Database {
             ensure!(length_bytes(&log_of(path))? == 0, damaged(path));
             return Ok(None);
         }
-        let database = Self::connect(path)?;
-        let number = |pragma| {
-            (database.connection)
-                .pragma_query_value(None, pragma, |row| row.get::<_, i32>(0))
-                .map_err(|error| explain(path, error))
-        };
-        let (application, version) = (number("application_id")?, number("user_version")?);
-        if (application, version, number("schema_version")?) == (0, 0, 0) {
+        let database = Self::connect(path, "EXCLUSIVE")?;
+        if !database.is_set_up()? {
             return Ok(None);
+        }
+        let verdict = (database.connection)
+            .query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))
+            .map_err(|error| explain(path, error))?;
+        ensure!(verdict == "ok", damaged(path));
+        Ok(Some(database))
+    }
+
+    /// Reads the file as it is now, whatever is written later. `None` if it was never set up.
+    pub fn view(path: &Path) -> Result<Option<Self>> {
+        if length_bytes(path)? == 0 {
+            ensure!(length_bytes(&log_of(path))? == 0, damaged(path));
+            return Ok(None);
+        }
+        let database = Self::connect_to_existing(path, "NORMAL")?;
+        (database
+            .connection
+            .execute_batch("PRAGMA query_only = ON; BEGIN;"))
+        .map_err(|error| explain(path, error))?;
+        // The first read fixes what the transaction sees.
+        Ok(database.is_set_up()?.then_some(database))
+    }
+
+    /// An error for a file that is newer, or not hrvd's.
+    fn is_set_up(&self) -> Result<bool> {
+        let path = &self.path;
+        let (application, version) = (self.number("application_id")?, self.number("user_version")?);
+        if (application, version, self.number("schema_version")?) == (0, 0, 0) {
+            return Ok(false);
         }
         ensure!(
             version <= SQLITE_VERSION,
@@ -89,15 +112,39 @@ impl Database {
             path.display()
         );
         ensure!(application == APPLICATION_ID && version > 0, damaged(path));
-        let verdict = (database.connection)
-            .query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))
-            .map_err(|error| explain(path, error))?;
-        ensure!(verdict == "ok", damaged(path));
-        Ok(Some(database))
+        Ok(true)
+    }
+
+    pub fn number(&self, pragma: &str) -> Result<i32> {
+        (self
+            .connection
+            .pragma_query_value(None, pragma, |row| row.get(0)))
+        .map_err(|error| explain(&self.path, error))
+    }
+
+    /// A file to be filled in one transaction, which [`Self::finish_copy`] ends.
+    pub fn begin_copy(
+        path: &Path,
+        page_bytes: i32,
+        auto_vacuum: i32,
+        version: i32,
+    ) -> Result<Self> {
+        let database = Self::connect(path, "EXCLUSIVE")?;
+        database.connection.execute_batch(&format!(
+            "PRAGMA page_size = {page_bytes}; PRAGMA auto_vacuum = {auto_vacuum};
+             PRAGMA foreign_keys = OFF; BEGIN;
+             PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {version};"
+        ))?;
+        Ok(database)
+    }
+
+    pub fn finish_copy(self) -> Result<()> {
+        (self.connection).execute_batch("COMMIT; PRAGMA journal_mode = WAL;")?;
+        Ok(self.connection.close().map_err(|(_, error)| error)?)
     }
 
     pub fn create(path: &Path, page_bytes: u32, schema: &str) -> Result<Self> {
-        let database = Self::connect(path)?;
+        let database = Self::connect(path, "EXCLUSIVE")?;
         let setup = format!(
             "PRAGMA page_size = {page_bytes}; PRAGMA journal_mode = WAL;
              BEGIN; {schema}
@@ -109,17 +156,27 @@ impl Database {
         Ok(database)
     }
 
-    fn connect(path: &Path) -> Result<Self> {
+    fn connect(path: &Path, locking: &str) -> Result<Self> {
         // SQLite would create the file readable by all. It gives its log the file's mode.
         let mut options = OpenOptions::new();
         options.append(true).create(true).mode(PRIVATE);
         (options.open(path)).with_context(|| format!("cannot open {}", path.display()))?;
+        Self::connect_to_existing(path, locking)
+    }
+
+    /// Opens no descriptor of its own, since closing one ends this process's locks on the file.
+    fn connect_to_existing(path: &Path, locking: &str) -> Result<Self> {
         let has_log = log_of(path).exists();
-        let connection = Connection::open(path).map_err(|error| explain(path, error))?;
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        // SQLite would take a relative path that starts with `file:` for a URI.
+        let connection = Connection::open_with_flags(Path::new(".").join(path), flags)
+            .map_err(|error| explain(path, error))?;
         // Closing would otherwise fold the log of a crashed run into a file that we refuse.
         connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, has_log)?;
         connection
-            .execute_batch("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL;")
+            .execute_batch(&format!(
+                "PRAGMA locking_mode = {locking}; PRAGMA synchronous = FULL;"
+            ))
             .map_err(|error| explain(path, error))?;
         let path = path.to_owned();
         Ok(Self { connection, path })
@@ -137,6 +194,30 @@ impl Database {
         }
         Ok(())
     }
+
+    /// Accepts the file, and opens it anew so that a backup can read it meanwhile. Pragmas that
+    /// were set on the connection are lost. The caller must hold the directory's lock.
+    pub fn share(self) -> Result<Self> {
+        self.accept()?;
+        let path = self.path.clone();
+        drop(self);
+        let reopen = |locking| {
+            let database = Self::connect_to_existing(&path, locking)?;
+            database.is_set_up()?;
+            database.accept()?;
+            anyhow::Ok(database)
+        };
+        // Sharing needs a `-shm` file, for which a full disk has no room.
+        reopen("NORMAL").or_else(|error| {
+            tracing::warn!("no backup can be taken until the next start: {error:#}");
+            reopen("EXCLUSIVE")
+        })
+    }
+}
+
+pub fn is_open_elsewhere(path: &Path) -> bool {
+    let read = || Database::connect_to_existing(path, "EXCLUSIVE")?.is_set_up();
+    length_bytes(path).is_ok_and(|bytes| bytes > 0) && read().is_err_and(|error| is_busy(&error))
 }
 
 /// The file and its write-ahead log.
