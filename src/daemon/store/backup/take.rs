@@ -52,17 +52,20 @@ fn write(directory: &Path, scratch: &Path, file: &File) -> Result<Contents> {
     dump.writer.write(&Record::Start { taken_ms })?;
     // A file's log grows while it is viewed, so each view ends as soon as it can.
     if let Some(views) = DaemonViews::take(directory)? {
-        dump.database(JOURNAL_FILE, views.journal_before)?;
+        dump.database(JOURNAL_FILE, &views.journal_before)?;
         let later = format!("WHERE last > {}", views.shared_position.unwrap_or(0));
         dump.rows(JOURNAL_FILE, &views.journal_after, "journal", &later)?;
+        // In this order, so that the view which created a stopped daemon's log removes it.
         drop(views.journal_after);
-        dump.database(STATE_FILE, views.state)?;
+        drop(views.journal_before);
+        dump.database(STATE_FILE, &views.state)?;
+        drop(views.state);
         if let Some(archive) = views.archive {
-            dump.database(ARCHIVE_FILE, archive)?;
+            dump.database(ARCHIVE_FILE, &archive)?;
         }
     }
     if let Some(bridge) = views::of_bridge(directory, scratch)? {
-        dump.database(BRIDGE_FILE, bridge)?;
+        dump.database(BRIDGE_FILE, &bridge)?;
     }
     ensure!(
         !dump.files.is_empty(),
@@ -79,7 +82,7 @@ struct Dump<'a> {
 }
 
 impl Dump<'_> {
-    fn database(&mut self, name: &'static str, view: Database) -> Result<()> {
+    fn database(&mut self, name: &'static str, view: &Database) -> Result<()> {
         self.files.push(name);
         self.writer.write(&Record::File {
             name: name.to_owned(),
@@ -94,7 +97,7 @@ impl Dump<'_> {
             let (is_table, table, sql) = item?;
             self.writer.write(&Record::Schema(sql))?;
             if is_table {
-                self.rows(name, &view, &table, "")?;
+                self.rows(name, view, &table, "")?;
             }
         }
         Ok(())
