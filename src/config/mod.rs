@@ -4,6 +4,7 @@
 mod macros;
 
 mod alerts;
+mod archive;
 mod bands;
 mod bridge;
 mod cleaning;
@@ -22,6 +23,7 @@ mod problems;
 mod profiles;
 mod prometheus;
 mod rules;
+mod size;
 mod span;
 mod stages;
 mod timeline;
@@ -31,6 +33,7 @@ mod windows;
 use serde::{Deserialize, Serialize};
 
 pub use alerts::{BuiltInAlert, BuiltInAlerts};
+pub use archive::{Audit, Recordings};
 pub use bands::{Band, Bands};
 pub use bridge::{AlarmSettings, Bridge, ServerAddress};
 pub use cleaning::{AverageFilter, CleanMethod, Cleaning};
@@ -50,6 +53,7 @@ pub use problems::{Problems, nearest_name};
 pub use profiles::{Neonate, Profile, Ward, Wards};
 pub use prometheus::Prometheus;
 pub use rules::{BURDEN_RULE, Priority, Reference, Rule, Rules};
+pub use size::Size;
 pub use span::Span;
 pub use stages::{Levels, MOST_STAGES, ProtocolStep, Protocols, StageSettings, check_stage_name};
 pub use timeline::TimelineSettings;
@@ -64,6 +68,8 @@ pub struct Config {
     pub wards: Wards,
     pub neonate: Neonate,
     pub daemon: Daemon,
+    pub recordings: Recordings,
+    pub audit: Audit,
     pub mqtt: Mqtt,
     pub embedded_broker: EmbeddedBroker,
     pub cluster: Cluster,
@@ -104,6 +110,8 @@ impl Config {
     /// Adds whatever is wrong with values that have the right type.
     pub fn validate(&self, problems: &mut Problems) {
         self.daemon.validate(problems);
+        self.recordings.validate(problems);
+        self.audit.validate(problems);
         self.mqtt.validate(problems);
         self.embedded_broker.validate(problems);
         self.cluster.validate(problems);

@@ -1,6 +1,7 @@
 //! The engine behind MQTT and HTTP, with its state on disk.
 
 mod access;
+pub mod archive;
 pub mod cluster;
 mod cluster_status;
 mod embedded;
@@ -181,6 +182,7 @@ impl Daemon {
             }
             Mode::InCluster(cluster) => cluster.stop().await,
         }
+        self.shared.archive().stop().await;
         self.http.stop().await;
         tracing::info!("stopped");
     }
@@ -214,6 +216,8 @@ async fn start_alone(
     };
     let pipeline = pipeline.attach(link).await?;
     pipeline.take_direct_commands(None);
+    let archive = store::SqliteArchive::in_directory(&state_directory(&shared.config));
+    shared.archive().start(Box::new(archive));
     Ok((
         Mode::Alone {
             pipeline,

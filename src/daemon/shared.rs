@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::Result;
 use parking_lot::RwLock;
 
+use super::archive::Archive;
 use super::cluster_status::ClusterStatus;
 use super::pipeline::{Environment, Pipeline, Subjects};
 use super::stats::Stats;
@@ -25,6 +26,7 @@ pub struct Shared {
     pub stats: Arc<Stats>,
     pub subjects: Subjects,
     pub cluster: Option<Arc<ClusterStatus>>,
+    archive: Archive,
     engine: Arc<RwLock<Arc<Engine>>>,
     reaches_broker: AtomicBool,
     started: AtomicBool,
@@ -34,12 +36,14 @@ impl Shared {
     pub fn new(config: Config) -> Self {
         let cluster = (config.cluster.is_enabled()).then(|| Arc::new(ClusterStatus::new(&config)));
         let env = Environment::new(config);
+        let subjects = Subjects::default();
         Self {
+            archive: Archive::new(&env, subjects.clone()),
             config: env.config,
             topics: env.topics,
             stats: env.stats,
             engine: env.engine,
-            subjects: Subjects::default(),
+            subjects,
             cluster,
             reaches_broker: AtomicBool::new(false),
             started: AtomicBool::new(false),
@@ -53,6 +57,7 @@ impl Shared {
             topics: self.topics.clone(),
             stats: Arc::clone(&self.stats),
             engine: Arc::clone(&self.engine),
+            archive: self.archive.queue(),
         };
         let threads = match self.config.daemon.workers {
             0 => std::thread::available_parallelism().map_or(1, usize::from),
@@ -61,6 +66,10 @@ impl Shared {
         let workers = threads.div_ceil(pipelines.max(1));
         let subjects = self.subjects.clone();
         tokio::task::spawn_blocking(move || Pipeline::start(env, subjects, store, workers)).await?
+    }
+
+    pub fn archive(&self) -> &Archive {
+        &self.archive
     }
 
     pub fn engine(&self) -> Arc<Engine> {

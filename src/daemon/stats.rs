@@ -17,6 +17,11 @@ pub struct Stats {
     pub backlog_latency: Histogram,
     pub thinned_inputs: IntCounter,
     pub engine_faults: IntCounter,
+    pub(super) archive_errors: IntCounter,
+    pub(super) archive_lost_chunks: IntCounter,
+    pub(super) archive_dropped_chunks: IntCounter,
+    pub(super) archive_writable: IntGauge,
+    pub(super) archive_size: IntGauge,
     pub journal_commits: Histogram,
     pub state_commits: Histogram,
     pub store_errors: IntCounter,
@@ -54,6 +59,8 @@ impl Default for Stats {
         let denied = make.counters("hrvd_access_denied_total", "Attempts turned away by the embedded broker or by HTTP.", "action", &[]);
         let reload_succeeded = make.int_gauge("hrvd_config_last_reload_successful", "0 if the last reload was refused, else 1.");
         reload_succeeded.set(1);
+        let archive_writable = make.int_gauge("hrvd_archive_writable", "0 while recordings and audit events cannot be archived.");
+        archive_writable.set(1);
         Self {
             received: make.counter("hrvd_messages_received_total", "Messages on the input topics, refused or not."),
             intervals: make.counter("hrvd_intervals_received_total", "Intervals in the messages taken, with repeats."),
@@ -68,6 +75,11 @@ impl Default for Stats {
             journal_commits: commits.with_label_values(&["journal"]),
             state_commits: commits.with_label_values(&["state"]),
             store_errors: make.counter("hrvd_store_errors_total", "Writes to the store that failed."),
+            archive_errors: make.counter("hrvd_archive_errors_total", "Attempts to write or prune the archive that failed."),
+            archive_lost_chunks: make.counter("hrvd_archive_lost_chunks_total", "Parts of recordings and audit events given up because too many waited for the archive."),
+            archive_dropped_chunks: make.counter("hrvd_archive_dropped_chunks_total", "Parts of recordings and audit events deleted early because of a max_size."),
+            archive_writable,
+            archive_size: make.int_gauge("hrvd_archive_size_bytes", "What recordings and the audit trail count towards their max_size."),
             snapshots: make.counter("hrvd_snapshots_total", "Snapshots of subjects written."),
             broker_failures: make.counter("hrvd_broker_connection_failures_total", "Connections to the external broker that failed or were lost."),
             sessions_lost: make.counter("hrvd_broker_sessions_lost_total", "Times that the external broker no longer had the session that queues the input."),

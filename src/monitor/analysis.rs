@@ -55,6 +55,7 @@ impl Analysis {
     pub fn take(&mut self, placed: Placed, cx: &mut Context) {
         match placed {
             Placed::Interval(interval) => {
+                cx.out.note_interval(interval);
                 self.evaluator.count_interval(interval, cx);
                 let settings = &cx.engine.config().cleaning;
                 let cleaned = &mut |beat| self.evaluator.take_beat(beat, cx);

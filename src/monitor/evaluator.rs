@@ -246,6 +246,10 @@ impl Evaluator {
         self.origin_ms
     }
 
+    pub fn beat_time_ms(&self) -> f64 {
+        self.newest_ms
+    }
+
     pub fn newest_unix_ms(&self) -> Option<i64> {
         Some(self.origin_ms? + self.newest_ms.round() as i64)
     }

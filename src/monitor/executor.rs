@@ -18,6 +18,10 @@ pub struct CommandExecutor {
 }
 
 impl CommandExecutor {
+    pub fn has_answered(&self, command: &Command) -> bool {
+        self.answered.iter().any(|result| result.id == command.id)
+    }
+
     /// Tells whether the subject was discharged.
     pub fn execute(
         &mut self,

@@ -28,6 +28,7 @@ mod offline;
 mod output;
 #[cfg(test)]
 mod panic_tests;
+pub(crate) mod recording;
 mod report;
 mod rules;
 mod saved;

@@ -3,7 +3,7 @@
 use super::engine::Engine;
 use super::messages::{Alert, CommandResult, Receipt, Report};
 use super::metrics::MetricsMessage;
-use crate::beats::Beat;
+use crate::beats::{Beat, Interval};
 use crate::formats::Refusal;
 use crate::measures::dcwt::DcwtOutput;
 use crate::measures::stages::Ratios;
@@ -37,6 +37,9 @@ pub enum Trace {
 
 pub trait Sink {
     fn emit(&mut self, output: Output<'_>);
+
+    /// Gets each interval and gap as the analysis does, before it is cleaned.
+    fn note_interval(&mut self, _: Interval) {}
 
     /// Without `metrics` messages, the window measures that no rule needs are put off until
     /// somebody asks for them.

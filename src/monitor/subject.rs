@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::alerts::Episode;
 use super::analysis::Analysis;
+use super::command::Command;
 use super::engine::Engine;
 use super::evaluator::Evaluator;
 use super::executor::CommandExecutor;
@@ -131,6 +132,16 @@ impl Subject {
     /// The Unix time from which beat time counts.
     pub fn first_beat_unix_ms(&self) -> Option<i64> {
         self.evaluator().origin_ms()
+    }
+
+    /// The sum of its intervals and gaps.
+    pub(crate) fn beat_time_ms(&self) -> f64 {
+        self.evaluator().beat_time_ms()
+    }
+
+    /// Whether the command would be answered again and not applied.
+    pub(crate) fn has_answered(&self, command: &Command) -> bool {
+        self.commands.has_answered(command)
     }
 
     pub fn newest_beat_unix_ms(&self) -> Option<i64> {

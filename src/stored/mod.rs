@@ -12,10 +12,11 @@ mod subject_v2;
 pub use format::{DecodeError, Json, MessagePack};
 
 pub const SUBJECT: MessagePack = MessagePack::new("subject", &[subject_v2::migrate]).for_subjects();
-/// Version 2 only adds the stays.
+/// Version 2 only adds the stays and the recorder.
 pub const SNAPSHOT_HEADER: MessagePack = MessagePack::new("snapshot-header", &[|_| Ok(())]);
 /// Version 2 only adds the label of a paced beat, what is found in an ECG, admissions and issuers.
 pub const JOURNAL_BATCH: MessagePack = MessagePack::new("journal-batch", &[|_| Ok(())]);
+pub const ARCHIVE_CHUNK: MessagePack = MessagePack::new("archive-chunk", &[]);
 pub const CLUSTER_FRAME: MessagePack = MessagePack::new("cluster-frame", &[]);
 pub const CLUSTER_RECORD: MessagePack = MessagePack::new("cluster-record", &[]);
 pub const CLUSTER_COMMIT: MessagePack = MessagePack::new("cluster-commit", &[]);

@@ -6,12 +6,14 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use tokio::task::block_in_place;
 
+use super::archive::NatsArchive;
 use super::leases::Leases;
 use super::{NatsAccess, ward};
 use crate::config::Config;
 use crate::daemon::pipeline::{Entry, decode_batch};
 use crate::daemon::shared::Shared;
-use crate::daemon::store::{self, Changes, Store};
+use crate::daemon::store::{self, ArchiveStore, Changes, SqliteArchive, Store};
+use crate::monitor::recording::Chunk;
 use crate::mqtt::{Endpoint, Session, Subscription, Topics};
 
 async fn connect(config: &Config) -> Result<(NatsAccess, Leases)> {
@@ -65,7 +67,7 @@ pub async fn prepare(config: &Config) -> Result<()> {
     Ok(())
 }
 
-/// Copies a stopped daemon's subjects and outbox into the cluster, and gives the number of
+/// Copies a stopped daemon's subjects, outbox and archive into the cluster, and gives the number of
 /// subjects in each ward. With wards listed, only those are copied. It can be run again.
 pub async fn import(config: &Config, directory: &Path) -> Result<BTreeMap<String, usize>> {
     ensure!(
@@ -88,6 +90,14 @@ pub async fn import(config: &Config, directory: &Path) -> Result<BTreeMap<String
     for (mut target, changes) in missing {
         block_in_place(|| target.archive.commit(changes))?;
     }
+    let mut archive = NatsArchive::new(&nats.connect().await?);
+    block_in_place(|| {
+        SqliteArchive::in_directory(directory).read_all(|chunks| {
+            let is_listed = |it: &&Chunk| listed.is_empty() || listed.contains(&it.subject.ward);
+            archive.add(&Vec::from_iter(chunks.iter().filter(is_listed)))
+        })
+    })
+    .context("the subjects were imported, but not all recordings and audit events; run it again")?;
     let count = |(ward, changes): (String, Changes)| (ward, changes.snapshots.len());
     Ok(wards.into_iter().map(count).collect())
 }

@@ -3,6 +3,7 @@
 //! Each ward that this instance owns is a pipeline of its own. A lease says who *should* own a
 //! ward, and may be wrong. What keeps the data right is the fence in [`log`].
 
+mod archive;
 mod frames;
 mod journal;
 mod leases;
@@ -30,6 +31,7 @@ pub use migrate::{import, prepare, retire};
 use super::shared::Shared;
 use crate::mqtt::Endpoint;
 use crate::service::task::Task;
+use archive::NatsArchive;
 use reconciler::Reconciler;
 use ward::Resources;
 
@@ -62,6 +64,7 @@ impl Cluster {
             else {
                 return;
             };
+            shared.archive().start(Box::new(NatsArchive::new(&nats)));
             let resources = Resources {
                 shared,
                 status,

@@ -55,6 +55,14 @@ impl Nats {
         }
     }
 
+    /// The same connection, for writes whose refusal says nothing of the wards' stores.
+    pub fn with_own_fullness(&self) -> Self {
+        Self {
+            is_full: Arc::default(),
+            ..self.clone()
+        }
+    }
+
     pub fn max_payload_bytes(&self) -> usize {
         self.client.max_payload()
     }

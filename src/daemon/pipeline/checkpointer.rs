@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+use super::archive_queue::Offer;
 use super::load::LoadGuard;
 use super::outbound::Outbound;
 use super::state::{AfterWrite, PipelineState, STORE_RETRY};
@@ -24,6 +25,8 @@ pub enum ToCheckpointer {
         /// Published once the snapshot, and everything before it, is on disk.
         messages: Vec<Outbound>,
     },
+    /// For the archive, once the snapshot before it is on disk.
+    Offer(Offer),
     Forget(SubjectId),
     Delivered(Vec<OutboxId>),
     /// The snapshots that this worker has sent cover all its entries up to `through`.
@@ -52,6 +55,7 @@ pub struct Checkpointer {
 struct Checkpoint {
     changes: Changes,
     messages: Vec<Outbound>,
+    offers: Vec<Offer>,
     snapshot_loads: Vec<LoadGuard>,
     flushes: Vec<oneshot::Sender<()>>,
 }
@@ -126,6 +130,7 @@ impl Checkpointer {
                     checkpoint.messages.push(message);
                 }
             }
+            ToCheckpointer::Offer(offer) => checkpoint.offers.push(offer),
             ToCheckpointer::Forget(id) => checkpoint.changes.forgotten.push(id),
             ToCheckpointer::Delivered(ids) => checkpoint.changes.delivered.extend(ids),
             ToCheckpointer::Covered { worker, through } => self.covered[worker] = through,
@@ -140,6 +145,7 @@ impl Checkpointer {
         if !self.gave_up {
             (state.env.stats.snapshots).inc_by(checkpoint.changes.snapshots.len() as u64);
             state.outbound.push(checkpoint.messages);
+            state.env.archive.push(checkpoint.offers);
             let covered = self.covered.iter().copied().min().unwrap_or(0);
             state.positions.covered.store(covered, SeqCst);
         }

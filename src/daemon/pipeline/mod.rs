@@ -9,6 +9,7 @@
 //! replaying the journal gives the same state. Only this file and `threads` block or write. The
 //! other parts take the time and the results of writes as arguments, so `simulation` can drive them.
 
+mod archive_queue;
 mod awaited_results;
 mod batcher;
 mod checkpointer;
@@ -43,6 +44,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use tokio::task::spawn_blocking;
 
+pub use archive_queue::{ArchiveQueue, Offer};
 pub use batcher::IngestBatcher;
 pub use direct_command::{DirectCommand, NoResult};
 pub use entry::{Entry, decode_batch};

@@ -45,13 +45,15 @@ pub fn restore(
         state: Arc::clone(&state),
         journal: to_journal,
     };
-    let new_worker = |(index, inbox)| Worker::new(index, inbox, &ingest, &to_checkpointer);
+    let new_worker =
+        |(index, inbox)| Worker::new(index, inbox, &ingest, &to_checkpointer, &to_workers);
     let mut workers = Vec::from_iter(worker_inboxes.into_iter().enumerate().map(new_worker));
     let engine = state.engine();
     let mut newest_saved = 0;
     store.read_snapshots(&mut |snapshot| {
         newest_saved = newest_saved.max(snapshot.position);
-        let restored = DurableSubject::restore(snapshot, &engine)?;
+        let mut restored = DurableSubject::restore(snapshot, &engine)?;
+        restored.recorder_mut().resume(&state.env.archive.policy());
         if restored.subject().is_some() {
             state.admitted.lock().insert(restored.id().clone());
         }

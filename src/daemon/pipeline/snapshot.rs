@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, VecDeque};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+use crate::monitor::recording::Recorder;
 use crate::monitor::{Engine, Stays, Subject};
 use crate::stored::SNAPSHOT_HEADER;
 
@@ -18,6 +19,7 @@ pub struct SnapshotHeader {
     /// In Unix ms.
     pub discharged_at: i64,
     pub stays: Stays,
+    pub recorder: Recorder,
 }
 
 pub fn encode(header: &SnapshotHeader, subject: Option<&Subject>) -> Vec<u8> {

@@ -9,6 +9,7 @@ use std::time::Duration;
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::watch;
 
+use super::archive_queue::ArchiveQueue;
 use super::intakes::Intakes;
 use super::load::Load;
 use super::outbound::OutboundQueue;
@@ -34,6 +35,7 @@ pub struct Environment {
     pub stats: Arc<Stats>,
     /// Replaced by a reload.
     pub engine: Arc<RwLock<Arc<Engine>>>,
+    pub archive: Arc<ArchiveQueue>,
 }
 
 impl Environment {
@@ -42,6 +44,7 @@ impl Environment {
             topics: Topics::new(&config.mqtt.prefix),
             stats: Arc::default(),
             engine: Arc::new(RwLock::new(Arc::new(Engine::new(&config)))),
+            archive: Arc::new(ArchiveQueue::new(&config)),
             config: Arc::new(config),
         }
     }

@@ -5,10 +5,12 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 use tokio::sync::oneshot;
 
+use super::archive_queue::ToRecorder;
 use super::ingest::Ingest;
 use super::state::{Health, PipelineState};
-use super::worker::{Scope, Visitor, Workers};
+use super::worker::{DurableSubject, Scope, Visitor, Workers};
 use crate::ecg::live::{RecentEcg, SampleStream};
+use crate::monitor::recording::Chunk;
 use crate::monitor::{Engine, Subject, SubjectId};
 use crate::service::clock::now_unix_ms;
 
@@ -40,12 +42,31 @@ struct Fold<T, F> {
 }
 
 impl<T: Send, F: FnMut(&mut T, &Subject, &Engine) + Send> Visitor for Fold<T, F> {
-    fn visit(&mut self, subject: &Subject, engine: &Engine) {
-        (self.add)(&mut self.value, subject, engine);
+    fn visit(&mut self, kept: &DurableSubject, engine: &Engine) {
+        if let Some(subject) = kept.subject() {
+            (self.add)(&mut self.value, subject, engine);
+        }
     }
 
     fn finish(self: Box<Self>) {
         let _ = self.done.send(self.value);
+    }
+}
+
+/// Copies what recorders hold, of discharged subjects too.
+struct HeldChunks<F> {
+    chunks: Vec<Chunk>,
+    copy: F,
+    done: oneshot::Sender<Vec<Chunk>>,
+}
+
+impl<F: Fn(&DurableSubject) -> Vec<Chunk> + Send> Visitor for HeldChunks<F> {
+    fn visit(&mut self, kept: &DurableSubject, _: &Engine) {
+        self.chunks.extend((self.copy)(kept));
+    }
+
+    fn finish(self: Box<Self>) {
+        let _ = self.done.send(self.chunks);
     }
 }
 
@@ -141,6 +162,65 @@ impl Subjects {
     pub fn conditions(&self) -> Vec<Health> {
         let health = |pipeline: &Registered| pipeline.state.health(now_unix_ms());
         self.pipelines.read().iter().map(health).collect()
+    }
+
+    /// What the subject has not yet had confirmed by the archive.
+    pub(crate) async fn held_chunks(&self, id: &SubjectId) -> Result<Vec<Chunk>, Stopped> {
+        let copy = |kept: &DurableSubject| kept.held_chunks(true);
+        self.copy_held(Scope::One(id.clone()), copy).await
+    }
+
+    /// The same for every subject that matches, with only what a summary needs.
+    pub(crate) async fn held_outlines(
+        &self,
+        ward: Option<String>,
+        subject: Option<String>,
+    ) -> Result<Vec<Chunk>, Stopped> {
+        let scope = match (ward.clone(), subject.clone()) {
+            (Some(ward), Some(subject)) => Scope::One(SubjectId { ward, subject }),
+            _ => Scope::All,
+        };
+        let copy = move |kept: &DurableSubject| {
+            let is_meant = ward.as_ref().is_none_or(|it| *it == kept.id().ward)
+                && subject.as_ref().is_none_or(|it| *it == kept.id().subject);
+            match is_meant {
+                true => kept.held_chunks(false),
+                false => Vec::new(),
+            }
+        };
+        self.copy_held(scope, copy).await
+    }
+
+    async fn copy_held(
+        &self,
+        scope: Scope,
+        copy: impl Fn(&DurableSubject) -> Vec<Chunk> + Clone + Send + 'static,
+    ) -> Result<Vec<Chunk>, Stopped> {
+        let mut answers = Vec::new();
+        for Registered { workers, .. } in self.pipelines.read().iter() {
+            for index in 0..workers.count() {
+                let (chunks, copy, (done, answer)) = (Vec::new(), copy.clone(), oneshot::channel());
+                let visitor = Box::new(HeldChunks { chunks, copy, done });
+                workers.query(index, scope.clone(), visitor);
+                answers.push(answer);
+            }
+        }
+        Ok(collect(answers).await?.into_iter().flatten().collect())
+    }
+
+    /// Has the subject forget a recording. Each answer ends when a pipeline has saved that.
+    pub(crate) fn erase(
+        &self,
+        id: &SubjectId,
+        stay: Option<&str>,
+        at_ms: i64,
+    ) -> Vec<oneshot::Receiver<()>> {
+        let tell = |Registered { workers, .. }: &Registered| {
+            let (stay, (done, saved)) = (stay.map(str::to_owned), oneshot::channel());
+            workers.tell_recorder(id.clone(), ToRecorder::Erase { stay, at_ms, done });
+            saved
+        };
+        self.pipelines.read().iter().map(tell).collect()
     }
 
     fn ask_every_worker<T, F>(&self, scope: &Scope, add: F) -> Vec<oneshot::Receiver<T>>

@@ -3,13 +3,17 @@
 //! A store has two halves, each driven by a thread of its own, so that writing snapshots never
 //! holds up acknowledgements. Every call blocks, and returns only once its change is durable.
 
+mod archive;
 pub(crate) mod backup;
 mod sqlite;
+mod sqlite_archive;
 
 use anyhow::Result;
 use bytes::Bytes;
 
+pub(crate) use archive::{ArchiveStore, Pruned, decode_chunk, encode_chunk};
 pub use sqlite::{exists_in, open_directory};
+pub(crate) use sqlite_archive::SqliteArchive;
 
 use crate::monitor::SubjectId;
 

@@ -161,6 +161,11 @@ impl Stages {
         }
     }
 
+    pub(crate) fn named_spans(&self) -> impl Iterator<Item = (String, f64, Option<f64>)> {
+        (self.schedule.stages().iter())
+            .map(|stage| (stage.name.clone(), stage.start_s, stage.end_s))
+    }
+
     pub fn name_at(&self, time_s: f64) -> Option<&str> {
         let stage = self.current.stage_at(&self.schedule, time_s)?;
         Some(&stage.name)

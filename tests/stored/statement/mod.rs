@@ -59,7 +59,7 @@ fn folder(name: &str) -> PathBuf {
     tests.join(name)
 }
 
-fn check_text(name: &str, version: u8, code: &str) {
+pub fn check_text(name: &str, version: u8, code: &str) {
     let path = folder("formats").join(format!("{name}.{version}.txt"));
     let statement = std::fs::read_to_string(&path).unwrap_or_default();
     let (stated, found) = (binding_lines(&statement), binding_lines(code));

@@ -6,6 +6,7 @@ use std::sync::mpsc::Sender;
 use super::job::{Job, Origin};
 use super::query::{Scope, Visitor};
 use super::subject::DurableSubject;
+use crate::daemon::pipeline::archive_queue::ToRecorder;
 use crate::daemon::pipeline::entry::Entry;
 use crate::daemon::pipeline::load::LoadGuard;
 use crate::daemon::pipeline::step::Inbox;
@@ -16,6 +17,7 @@ pub enum ToWorker {
     Jobs(Vec<Job>),
     BacklogDone(Box<DurableSubject>),
     Query(Scope, Box<dyn Visitor>),
+    Recorder(SubjectId, ToRecorder),
     Republish,
     /// Saves every subject and ends. What is left of a backlog stays in the journal.
     Stop,
@@ -74,6 +76,10 @@ impl Workers {
 
     pub fn query(&self, index: usize, scope: Scope, visitor: Box<dyn Visitor>) {
         self.send(index, ToWorker::Query(scope, visitor));
+    }
+
+    pub fn tell_recorder(&self, id: SubjectId, message: ToRecorder) {
+        self.send(self.index_of(&id), ToWorker::Recorder(id, message));
     }
 
     pub fn republish(&self) {

@@ -75,6 +75,7 @@ impl Worker {
         inbox: Inbox<ToWorker>,
         ingest: &Ingest,
         checkpointer: &Sender<ToCheckpointer>,
+        workers: &Workers,
     ) -> Self {
         Self {
             inbox,
@@ -82,7 +83,7 @@ impl Worker {
             ingest: ingest.clone(),
             output: OutputBuffer::new(&ingest.state, Lane::Live),
             table: SubjectTable::default(),
-            snapshots: SnapshotScheduler::new(&ingest.state, checkpointer),
+            snapshots: SnapshotScheduler::new(&ingest.state, checkpointer, workers),
             live: VecDeque::new(),
             backlogs: VecDeque::new(),
             in_backlog: None,
@@ -156,7 +157,15 @@ impl Worker {
                 if slot.snapshot_request.take().is_some() {
                     self.snapshots.request(key, slot, SnapshotPriority::Routine);
                 }
+                self.snapshots.deliver_to_recorder(key, slot);
                 self.after_analysis(key, now_ms);
+            }
+            ToWorker::Recorder(id, message) => {
+                if let Some(key) = self.table.key_of(&id) {
+                    let slot = self.table.at(key);
+                    slot.for_recorder.push(message);
+                    self.snapshots.deliver_to_recorder(key, slot);
+                }
             }
             ToWorker::Query(scope, visitor) => {
                 let keys = match scope {
@@ -261,12 +270,15 @@ impl Worker {
     fn sweep(&mut self, dispatched: Position, now_ms: i64) {
         let state = &self.ingest.state;
         let is_listening = state.is_listening();
+        let has_archiver = state.env.archive.is_served();
         let interval = state.env.config.daemon.snapshot_interval;
         let (mut entries, mut forgotten) = (Vec::new(), Vec::new());
         self.snapshots.start_sweep();
         for (key, slot) in self.table.iter_mut() {
             let unsaved = slot.unsaved.as_ref();
-            if unsaved.is_some_and(|input| input.is_due(interval, slot.snapshot_phase, now_ms)) {
+            if unsaved.is_some_and(|input| input.is_due(interval, slot.snapshot_phase, now_ms))
+                || (has_archiver && slot.recorder_due_ms.is_some_and(|due_ms| due_ms <= now_ms))
+            {
                 self.snapshots.request(key, slot, SnapshotPriority::Routine);
             }
             if is_listening && !slot.scheduled {

@@ -2,14 +2,15 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use super::subject::DurableSubject;
 use super::table::{Key, SubjectTable};
-use crate::monitor::{Engine, Subject, SubjectId};
+use crate::monitor::{Engine, SubjectId};
 
 /// About a millisecond of a scrape.
 const VISITS_IN_A_STEP: usize = 64;
 
 pub trait Visitor: Send {
-    fn visit(&mut self, subject: &Subject, engine: &Engine);
+    fn visit(&mut self, subject: &DurableSubject, engine: &Engine);
     fn finish(self: Box<Self>);
 }
 
@@ -48,9 +49,8 @@ impl Query {
         let keys = (self.awaited.take().into_iter()).chain(self.remaining.drain(rest..));
         let visit = || {
             for (key, slot) in keys.filter_map(|key| Some((key, table.get(key)?))) {
-                match slot.subject.as_ref().map(|kept| kept.subject()) {
-                    Some(Some(subject)) => self.visitor.visit(subject, engine),
-                    Some(None) => {}
+                match &slot.subject {
+                    Some(subject) => self.visitor.visit(subject, engine),
                     None => self.awaited = Some(key),
                 }
             }

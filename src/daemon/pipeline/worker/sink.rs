@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
+use crate::beats::Interval;
 use crate::daemon::pipeline::outbound::{Outbound, OutboundKind, to_json};
 use crate::daemon::pipeline::state::PipelineState;
-use crate::monitor::{Engine, Output, Sink, SubjectId, Trace};
+use crate::monitor::recording::Recorder;
+use crate::monitor::{CommandResult, Engine, Output, Sink, SubjectId, Trace};
 use crate::mqtt::Channel;
 
 const MESSAGES_IN_A_FLUSH: usize = 64;
@@ -87,6 +89,9 @@ pub struct MessageSink<'a> {
     /// The QoS 1 messages, which go by way of the checkpointer.
     pub pending: &'a mut Vec<Outbound>,
     pub alerted_rules: &'a mut BTreeSet<String>,
+    pub recorder: &'a mut Recorder,
+    /// The answer, if the input is a command.
+    pub result: Option<CommandResult>,
     pub publish: Publish,
     pub arrived_ms: i64,
     pub now_ms: i64,
@@ -139,15 +144,22 @@ impl Sink for MessageSink<'_> {
                 self.effect = self.effect.max(Effect::Metrics);
             }
             Output::Alert(alert) => {
+                if self.publish != Publish::CurrentState {
+                    self.recorder.take_alert(alert);
+                }
                 self.alerted_rules.insert(alert.rule.clone());
                 let channel = Channel::Alert { rule: &alert.rule };
                 self.buffer(channel, to_json(alert), OutboundKind::Alert);
             }
             Output::Report(report) => {
+                if self.publish != Publish::CurrentState {
+                    self.recorder.take_report(report);
+                }
                 let payload = report.as_json().to_owned().into();
                 self.buffer(Channel::Report, payload, OutboundKind::Report);
             }
             Output::Result(result) => {
+                self.result = Some(result.clone());
                 self.buffer(Channel::Result, to_json(result), OutboundKind::Result);
             }
             Output::Receipt(receipt) => {
@@ -162,6 +174,10 @@ impl Sink for MessageSink<'_> {
             Output::Trace(Trace::Repeat) => state.env.stats.repeats.inc(),
             Output::Trace(_) => {}
         }
+    }
+
+    fn note_interval(&mut self, interval: Interval) {
+        self.recorder.take_interval(interval);
     }
 
     fn wants_metrics(&self) -> bool {

@@ -4,8 +4,10 @@ use std::sync::Arc;
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
+use super::handle::Workers;
 use super::snapshot_queue::{SnapshotPriority, SnapshotQueue};
 use super::table::{Key, Slot, SubjectTable};
+use crate::daemon::pipeline::archive_queue::{Offer, ToRecorder};
 use crate::daemon::pipeline::checkpointer::ToCheckpointer;
 use crate::daemon::pipeline::outbound::OutboundKind;
 use crate::daemon::pipeline::state::PipelineState;
@@ -19,14 +21,20 @@ const SNAPSHOTS_IN_A_STEP: usize = 8;
 pub struct SnapshotScheduler {
     state: Arc<PipelineState>,
     checkpointer: Sender<ToCheckpointer>,
+    workers: Workers,
     queue: SnapshotQueue<Key>,
 }
 
 impl SnapshotScheduler {
-    pub fn new(state: &Arc<PipelineState>, checkpointer: &Sender<ToCheckpointer>) -> Self {
+    pub fn new(
+        state: &Arc<PipelineState>,
+        checkpointer: &Sender<ToCheckpointer>,
+        workers: &Workers,
+    ) -> Self {
         Self {
             state: Arc::clone(state),
             checkpointer: checkpointer.clone(),
+            workers: workers.clone(),
             queue: SnapshotQueue::new(),
         }
     }
@@ -62,6 +70,31 @@ impl SnapshotScheduler {
         }
     }
 
+    /// Passes the archive's messages on, and saves the subject if they must not stay on disk.
+    pub fn deliver_to_recorder(&mut self, key: Key, slot: &mut Slot) {
+        let Some(subject) = &mut slot.subject else {
+            return;
+        };
+        let mut needs_snapshot = false;
+        for message in std::mem::take(&mut slot.for_recorder) {
+            match message {
+                ToRecorder::Archived(keys) => {
+                    // A discharged subject has no routine snapshots.
+                    needs_snapshot |=
+                        subject.recorder_mut().confirm(&keys) && subject.subject().is_none();
+                }
+                ToRecorder::Erase { stay, at_ms, done } => {
+                    subject.recorder_mut().erase(stay.as_deref(), at_ms);
+                    slot.awaiting_snapshot.push(done);
+                    needs_snapshot = true;
+                }
+            }
+        }
+        if needs_snapshot {
+            self.request(key, slot, SnapshotPriority::Routine);
+        }
+    }
+
     pub fn start_sweep(&mut self) {
         self.queue.reset_report_limit();
     }
@@ -76,10 +109,21 @@ impl SnapshotScheduler {
                 && let Some(subject) = &mut slot.subject
                 && slot.snapshot_request.take().is_some()
             {
+                let chunks = subject.prepare_snapshot(slot.queue.is_empty(), &self.state, now_ms);
                 self.send(ToCheckpointer::Save {
                     snapshot: Some((subject.snapshot(), self.state.snapshot_load.add(1))),
                     messages: std::mem::take(&mut subject.pending),
                 });
+                if !chunks.is_empty() {
+                    self.send(ToCheckpointer::Offer(Offer {
+                        id: subject.id().clone(),
+                        chunks,
+                        workers: self.workers.clone(),
+                    }));
+                }
+                for done in std::mem::take(&mut slot.awaiting_snapshot) {
+                    self.send(ToCheckpointer::Flush(done));
+                }
                 slot.note_saved(now_ms);
             }
         }

@@ -11,10 +11,12 @@ use super::sink::{Effect, MessageSink, OutputBuffer, Publish};
 use crate::daemon::pipeline::entry::Entry;
 use crate::daemon::pipeline::outbound::Outbound;
 use crate::daemon::pipeline::snapshot::{self, SnapshotHeader};
+use crate::daemon::pipeline::state::PipelineState;
 use crate::daemon::store::{Position, Snapshot};
 use crate::formats::Refusal;
+use crate::monitor::recording::{AuditEvent, Audited, Chunk, Recorder};
 use crate::monitor::{
-    Action, Command, CommandResult, Engine, Input, Output, Sink, Stays, Subject, SubjectId,
+    Action, Command, CommandResult, Engine, Input, Output, Sink, Stays, Subject, SubjectId, Via,
 };
 
 const DISCHARGE_IDS_KEPT: usize = 16;
@@ -60,6 +62,39 @@ impl DurableSubject {
         })
     }
 
+    /// Gives the chunks that the archive may have once the snapshot is committed.
+    pub(super) fn prepare_snapshot(
+        &mut self,
+        is_settled: bool,
+        state: &PipelineState,
+        now_ms: i64,
+    ) -> Vec<Chunk> {
+        let recorder = &mut self.header.recorder;
+        let settled = self.subject.as_ref().filter(|_| is_settled);
+        let chunks = recorder.prepare_snapshot(settled, now_ms, &state.env.archive.policy());
+        if let lost @ 1.. = recorder.take_lost_chunks() {
+            let text =
+                "too much waits for the archive, so newer beats or audit events are not kept";
+            if state.env.stats.archive_lost_chunks.get() == 0 {
+                tracing::error!(subject = self.id.to_string(), "{text}");
+            }
+            state.env.stats.archive_lost_chunks.inc_by(lost);
+        }
+        chunks
+    }
+
+    pub fn recorder(&self) -> &Recorder {
+        &self.header.recorder
+    }
+
+    pub fn recorder_mut(&mut self) -> &mut Recorder {
+        &mut self.header.recorder
+    }
+
+    pub fn held_chunks(&self, with_contents: bool) -> Vec<Chunk> {
+        self.recorder().chunks(self.subject(), with_contents)
+    }
+
     pub(super) fn snapshot(&self) -> Snapshot {
         Snapshot {
             id: self.id.clone(),
@@ -100,8 +135,8 @@ impl DurableSubject {
         for job in jobs.iter() {
             weight_left -= job.weight();
             let publish = self.what_to_publish(job, weight_left, output, now_ms);
-            self.apply(&job.entry, publish, output, now_ms);
             self.position = job.position;
+            self.apply(job, publish, output, now_ms);
         }
         if jobs.back().is_some_and(|job| job.origin == Origin::Replay) {
             output.state.intakes.resume_stays(&self.id, self.stays());
@@ -132,12 +167,12 @@ impl DurableSubject {
         Publish::Everything
     }
 
-    fn apply(&mut self, entry: &Entry, publish: Publish, output: &mut OutputBuffer, now_ms: i64) {
-        let engine = Arc::clone(&output.engine);
+    fn apply(&mut self, job: &Job, publish: Publish, output: &mut OutputBuffer, now_ms: i64) {
+        let (entry, engine) = (&job.entry, Arc::clone(&output.engine));
         let admission = entry.admission.as_deref();
         let current = self.subject().and_then(Subject::admission);
         if current.zip(admission).is_some_and(|(old, new)| old != new) {
-            self.end_stay(entry.at, output, now_ms);
+            self.end_stay(job, output, now_ms);
         }
         self.header.stays.follow(admission, &entry.input, entry.at);
         if self.subject.is_none() && entry.creates_subject() {
@@ -148,6 +183,8 @@ impl DurableSubject {
             subject.adopt_admission(admission);
         }
         let repeated_id = discharge_id(entry).filter(|id| self.header.discharge_ids.contains(id));
+        let is_audited = repeated_id.is_none() && self.is_new_command(entry);
+        self.prepare_recorder(job, &output.state);
         let (subject, mut sink) = self.with_sink(output, publish, entry.at, now_ms);
         match (subject, &entry.input) {
             _ if repeated_id.is_some() => {
@@ -164,21 +201,70 @@ impl DurableSubject {
             }
             (None, _) => {}
         }
-        match sink.effect {
+        let (effect, result) = (sink.effect, sink.result);
+        self.audit(entry, result.filter(|_| is_audited), &output.state);
+        match effect {
             Effect::None => {}
             Effect::Metrics => self.metrics_published_at_ms = now_ms,
             Effect::Discharge => {
                 output.state.admitted.lock().remove(&self.id);
                 output.state.intakes.note_discharged(&self.id);
-                self.note_discharge(entry);
+                self.note_discharge(entry, &output.state);
             }
         }
     }
 
+    /// False for a repeat of a command's id, which the audit trail has already.
+    fn is_new_command(&mut self, entry: &Entry) -> bool {
+        let Input::Command(command) = &entry.input else {
+            return false;
+        };
+        match (&self.subject, &command.id) {
+            (_, None) => true,
+            (Some(subject), _) => !subject.has_answered(command),
+            (None, Some(id)) => !self.header.recorder.note_refused(id),
+        }
+    }
+
+    fn audit(&mut self, entry: &Entry, result: Option<CommandResult>, state: &PipelineState) {
+        let (Input::Command(command), Some(result)) = (&entry.input, result) else {
+            return;
+        };
+        let event = AuditEvent {
+            at_ms: entry.at,
+            issuer: entry.issuer.clone().unwrap_or(Via::Mqtt.into()),
+            command: Audited::Command(command.clone()),
+            ok: result.ok,
+            reason: result.reason,
+            admission: self
+                .subject()
+                .and_then(Subject::admission)
+                .map(str::to_owned),
+        };
+        (self.header.recorder).audit(&self.id, self.position, event, &state.env.archive.policy());
+    }
+
+    fn prepare_recorder(&mut self, job: &Job, state: &PipelineState) {
+        let (recorder, config) = (&mut self.header.recorder, &state.env.config);
+        let is_on = config.recordings.keep.is_some();
+        let Some(subject) = (self.subject.as_ref()).filter(|_| is_on || recorder.is_recording())
+        else {
+            return;
+        };
+        let policy = state.env.archive.policy();
+        // What the journal has arrived before recordings were turned off.
+        match is_on || job.origin == Origin::Replay {
+            true => recorder.prepare(subject, (job.entry.at, job.position), config, &policy),
+            false => recorder.end(subject, job.entry.at, false, &policy),
+        }
+    }
+
     /// Discharges the subject to make way for another admission.
-    fn end_stay(&mut self, at_ms: i64, output: &mut OutputBuffer, now_ms: i64) {
-        let engine = Arc::clone(&output.engine);
-        let entry = Entry::new(None, at_ms, Input::Command(Action::Discharge.into()));
+    fn end_stay(&mut self, job: &Job, output: &mut OutputBuffer, now_ms: i64) {
+        let (at_ms, engine) = (job.entry.at, Arc::clone(&output.engine));
+        let mut entry = Entry::new(None, at_ms, Input::Command(Action::Discharge.into()));
+        entry.issuer = Some(Via::Admission.into());
+        self.prepare_recorder(job, &output.state);
         let (subject, mut sink) = self.with_sink(output, Publish::AlertsAndReports, at_ms, now_ms);
         let Some(subject) = subject else { return };
         apply_or_restart(subject, &entry, &engine, &mut sink);
@@ -186,7 +272,9 @@ impl DurableSubject {
             // It panicked and was restarted, and its alerts must still be closed.
             apply_or_restart(subject, &entry, &engine, &mut sink);
         }
-        self.note_discharge(&entry);
+        let result = sink.result;
+        self.audit(&entry, result, &output.state);
+        self.note_discharge(&entry, &output.state);
     }
 
     fn with_sink<'a>(
@@ -201,6 +289,8 @@ impl DurableSubject {
             id: &self.id,
             pending: &mut self.pending,
             alerted_rules: &mut self.header.alerted_rules,
+            recorder: &mut self.header.recorder,
+            result: None,
             publish,
             arrived_ms,
             now_ms,
@@ -209,8 +299,10 @@ impl DurableSubject {
         (self.subject.as_mut(), sink)
     }
 
-    fn note_discharge(&mut self, entry: &Entry) {
-        self.subject = None;
+    fn note_discharge(&mut self, entry: &Entry, state: &PipelineState) {
+        if let Some(subject) = self.subject.take() {
+            (self.header.recorder).end(&subject, entry.at, true, &state.env.archive.policy());
+        }
         self.header.discharged_at = entry.at;
         self.header.stays.discharge();
         let ids = &mut self.header.discharge_ids;
@@ -243,6 +335,9 @@ fn apply_or_restart(subject: &mut Subject, entry: &Entry, engine: &Engine, sink:
     sink.output.state.env.stats.engine_faults.inc();
     let text = "a bug stopped a subject's analysis, which starts anew; please report it";
     tracing::error!(subject = sink.id.to_string(), "{text}");
+    // Beat time starts again, and so does the recording.
+    let policy = sink.output.state.env.archive.policy();
+    sink.recorder.end(subject, entry.at, false, &policy);
     subject.restart_after_panic(engine, entry.at, sink);
     let refusal = Refusal::internal_error();
     sink.emit(Output::Notice(&refusal));

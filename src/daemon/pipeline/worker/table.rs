@@ -5,11 +5,13 @@ use std::hash::BuildHasher;
 
 use fnv::FnvBuildHasher;
 use slab::Slab;
+use tokio::sync::oneshot;
 
 use super::job::Job;
 use super::snapshot_queue::SnapshotPriority;
 use super::subject::DurableSubject;
 use super::unsaved::Unsaved;
+use crate::daemon::pipeline::archive_queue::ToRecorder;
 use crate::daemon::store::Position;
 use crate::monitor::SubjectId;
 
@@ -35,6 +37,12 @@ pub struct Slot {
     /// Set while it is queued for a snapshot.
     pub snapshot_request: Option<SnapshotPriority>,
     pub needs_republishing: bool,
+    /// When its recorder needs a snapshot.
+    pub recorder_due_ms: Option<i64>,
+    /// They wait while the backlog thread has the subject.
+    pub for_recorder: Vec<ToRecorder>,
+    /// Answered once its next snapshot is on disk.
+    pub awaiting_snapshot: Vec<oneshot::Sender<()>>,
 }
 
 impl Slot {
@@ -53,6 +61,9 @@ impl Slot {
             scheduled: false,
             snapshot_request: None,
             needs_republishing: false,
+            recorder_due_ms: None,
+            for_recorder: Vec::new(),
+            awaiting_snapshot: Vec::new(),
         };
         slot.copy_times();
         slot
@@ -62,6 +73,8 @@ impl Slot {
         let subject = self.subject.as_ref().and_then(|kept| kept.subject());
         self.deadline_ms = subject.and_then(|subject| subject.deadline_unix_ms());
         self.last_input_ms = subject.map(|subject| subject.last_input_unix_ms());
+        self.recorder_due_ms =
+            (self.subject.as_ref()).and_then(|it| it.recorder().snapshot_due_ms());
     }
 
     pub fn enqueue(&mut self, job: Job, now_ms: i64) {
@@ -92,6 +105,7 @@ impl Slot {
     }
 
     pub fn note_saved(&mut self, now_ms: i64) {
+        self.copy_times();
         self.unsaved = self.queue.front().map(|job| Unsaved {
             first: job.position,
             since_ms: now_ms,

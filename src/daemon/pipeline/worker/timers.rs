@@ -44,6 +44,7 @@ pub fn forgettable(slot: &Slot, state: &PipelineState, now_ms: i64) -> Option<Su
     }
     let subject = slot.subject.as_ref()?;
     let is_settled = now_ms - subject.discharged_at_ms()? >= DISCHARGE_MEMORY_MS
+        && !subject.recorder().has_waiting_chunks()
         && subject.position() <= state.positions.trimmed.load(SeqCst);
     is_settled.then(|| subject.id().clone())
 }
