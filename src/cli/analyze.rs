@@ -52,8 +52,9 @@ pub struct Analyze {
 
 impl Analyze {
     pub fn run(self) -> anyhow::Result<()> {
-        let engine = self.cleaning.engine(self.config.load()?)?;
+        let config = self.config.load()?;
         let recording = file::read(&self.file, &self.reading)?;
+        let engine = self.cleaning.engine(config, recording.profile)?;
         if let Some(path) = &self.peaks {
             let found = recording.ecg.as_ref().context(
                 "--peaks lists the beats found in an ECG, but this file gave its own beats; \

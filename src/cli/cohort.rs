@@ -66,10 +66,11 @@ struct Results<'a> {
 impl CohortCommand {
     pub fn run(self) -> Result<()> {
         SubjectId::check_name("ward", &self.ward).map_err(Error::msg)?;
-        let engine = self.study.cleaning.engine(self.study.config.load()?)?;
+        let config = self.study.config.load()?;
+        let (manifest, profile) = self.study.read_manifest()?;
+        let engine = self.study.cleaning.engine(config, profile)?;
         let engine = engine.for_ward(&self.ward).clone();
         let model = self.load_model(&engine)?;
-        let manifest = self.study.read_manifest()?;
         let outputs = [&self.csv, &self.correlations, &self.html];
         (self.study).check_outputs(
             outputs.into_iter().flatten(),

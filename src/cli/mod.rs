@@ -8,7 +8,10 @@ mod check;
 mod cluster;
 mod cohort;
 mod completions;
+mod daemon_http;
 mod demo;
+mod erase;
+mod export;
 mod output;
 mod replay;
 mod restore;
@@ -57,6 +60,10 @@ enum Command {
     Cohort(cohort::CohortCommand),
     /// Train a classifier on groups of recordings
     Train(train::Train),
+    /// Write recorded stays as files for analyze and cohort
+    Export(export::Export),
+    /// Erase the recording of a stay
+    Erase(erase::Erase),
     /// Copy a state directory into one file, even while the daemon runs
     Backup(backup::Backup),
     /// Check a backup, and make a state directory from it
@@ -124,10 +131,11 @@ fn detrend_lambda(text: &str) -> Result<f64, &'static str> {
 }
 
 impl CleaningArgs {
-    fn engine(&self, mut config: Config) -> anyhow::Result<Engine> {
+    /// `stated` is the profile that the input names, which the flag overrules.
+    fn engine(&self, mut config: Config, stated: Option<Profile>) -> anyhow::Result<Engine> {
         config.cleaning.method = self.clean.unwrap_or(config.cleaning.method);
         config.cleaning.ignore_labels |= self.ignore_labels;
-        if let Some(profile) = self.profile {
+        if let Some(profile) = self.profile.or(stated) {
             config.profile = profile;
             config.wards.clear();
         }
@@ -148,6 +156,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Check(command) => command.run(),
         Command::Cohort(command) => command.run(),
         Command::Train(command) => command.run(),
+        Command::Export(command) => command.run(),
+        Command::Erase(command) => command.run(),
         Command::Backup(command) => command.run(),
         Command::Restore(command) => command.run(),
         Command::Cluster(command) => command.run(),

@@ -66,7 +66,7 @@ impl Send {
     }
 }
 
-fn subject_id(text: &str) -> Result<SubjectId, String> {
+pub(super) fn subject_id(text: &str) -> Result<SubjectId, String> {
     let names = text.split_once('/');
     let (ward, subject) = names.ok_or("write the ward and the subject, such as w3/s17")?;
     SubjectId::new(ward, subject)

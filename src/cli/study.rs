@@ -9,6 +9,7 @@ use clap::Args;
 
 use super::output::cannot_write;
 use super::{CleaningArgs, ConfigArg};
+use crate::config::Profile;
 use crate::formats::file::ReadOptions;
 use crate::study::{Failure, Manifest, Workers};
 
@@ -35,15 +36,16 @@ impl StudyArgs {
         }
     }
 
-    /// Also reports what is wrong with its rows.
-    pub fn read_manifest(&self) -> Result<Manifest> {
-        let manifest = Manifest::read(&self.manifest).map_err(Error::msg)?;
+    /// Also reports what is wrong with its rows. The profile is the flag's or the rows'.
+    pub fn read_manifest(&self) -> Result<(Manifest, Option<Profile>)> {
+        let mut manifest = Manifest::read(&self.manifest).map_err(Error::msg)?;
+        let profile = manifest.keep_one_profile(self.cleaning.profile);
         for note in &manifest.notes {
             eprintln!("hrvd: {note}");
         }
         report("skipped", &manifest.failures);
         ensure!(!manifest.entries.is_empty(), "no row can be used");
-        Ok(manifest)
+        Ok((manifest, profile))
     }
 
     /// Before the long work, so that a slip costs neither that nor a file.

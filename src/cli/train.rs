@@ -10,7 +10,7 @@ use serde_json::json;
 use super::output::write_file;
 use super::study::{StudyArgs, print_json, report};
 use crate::config::Config;
-use crate::monitor::{Engine, MESSAGE_VERSION};
+use crate::monitor::MESSAGE_VERSION;
 use crate::report::cohort::{files, text};
 use crate::study::Participants;
 use crate::study::classify::{FeatureSet, Grid, GridValues, LEAST_PEOPLE, RowFeatures, train};
@@ -47,8 +47,9 @@ pub struct Train {
 
 impl Train {
     pub fn run(self) -> Result<()> {
-        let engine = self.engine()?;
-        let manifest = self.study.read_manifest()?;
+        let config = self.config()?;
+        let (manifest, profile) = self.study.read_manifest()?;
+        let engine = self.study.cleaning.engine(config, profile)?;
         let outputs = self.csv.iter().chain([&self.out]);
         self.study.check_outputs(outputs, &manifest, None)?;
         let listed = Participants::of(&manifest.entries);
@@ -87,9 +88,9 @@ impl Train {
 
     /// The configuration may name the very model that is to be made, or made again for new
     /// settings, so its models and rules are not looked at.
-    fn engine(&self) -> Result<Engine> {
+    fn config(&self) -> Result<Config> {
         let mut config = Config::load(self.study.config.config.as_deref(), |_, _| {})?;
         config.models.0.clear();
-        self.study.cleaning.engine(config)
+        Ok(config)
     }
 }

@@ -91,6 +91,11 @@ impl Engine {
         self.others.iter().find(is_its).unwrap_or(self)
     }
 
+    /// An engine of the same settings for `profile`, whatever the ward.
+    pub(crate) fn with_profile(&self, profile: Profile) -> Self {
+        Self::of(&self.settings, profile)
+    }
+
     /// Whether it runs on exactly these settings.
     pub(crate) fn has_settings(&self, config: &Config) -> bool {
         *self.settings == *config

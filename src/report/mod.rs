@@ -13,6 +13,7 @@ mod login;
 mod notes;
 mod plots;
 pub mod recording;
+pub(crate) mod stays;
 pub mod tables;
 pub mod text;
 

@@ -26,12 +26,16 @@ pub struct RecordingReport<'a> {
 
 impl RecordingReport<'_> {
     pub fn to_html(&self) -> String {
+        document::self_contained(self.name, self.body())
+    }
+
+    pub(super) fn body(&self) -> Markup {
         let Self {
             analysed, engine, ..
         } = *self;
         let families: Vec<_> = analysed.families(engine).collect();
         let levels = &engine.config().levels;
-        let body = html! {
+        html! {
             p.note { (self.how_read) }
             @if let Some(found) = self.ecg { p.note { (ecg::summary(found)) } }
             (notes::html(engine.config(), &analysed.warnings(engine)))
@@ -48,8 +52,7 @@ impl RecordingReport<'_> {
             (window_plots(&analysed.beats, &analysed.readings, engine))
             (packet_nodes(&analysed.beats, engine))
             (figures::measures(&families, engine.config()))
-        };
-        document::self_contained(self.name, body)
+        }
     }
 
     fn overview(&self) -> Markup {

@@ -1,10 +1,10 @@
 //! The CSV tables of a recording.
 
-use std::borrow::Cow;
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
 use crate::beats::{Beat, Flag};
+pub use crate::formats::text::as_text;
 use crate::measures::Catalogue;
 use crate::measures::stages::Stages;
 use crate::monitor::Series;
@@ -20,17 +20,6 @@ const SECOND_COLUMNS: [&str; 9] = [
     "irregular",
     "stage",
 ];
-
-/// Keeps a spreadsheet from running a user's text as a formula.
-pub fn as_text(cell: &str) -> Cow<'_, str> {
-    let formula =
-        cell.trim_start().starts_with(['=', '+', '-', '@']) || cell.starts_with(['\t', '\r']);
-    if formula {
-        format!("'{cell}").into()
-    } else {
-        cell.into()
-    }
-}
 
 /// A row a second. The sliding measures are filled on the rows where they were updated.
 pub fn write_series(

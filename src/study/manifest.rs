@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::manifest_table::{ManifestRow, ManifestTable};
 use super::participants::Participants;
+use crate::config::Profile;
 use crate::ecg::RATES_HZ;
 use crate::formats::file::read_bytes;
 use crate::formats::text::{Delimiter, is_blank};
@@ -39,6 +40,7 @@ pub struct Entry {
     /// In place of `--signal` and `--sample-rate`.
     pub(super) ecg_signal: Option<String>,
     pub(super) ecg_rate_hz: Option<f64>,
+    pub(super) profile: Option<Profile>,
     /// One for each of the manifest's own columns.
     pub numbers: Vec<Option<f64>>,
 }
@@ -79,6 +81,7 @@ enum Role {
     To,
     EcgSignal,
     EcgRate,
+    Profile,
     Stage(String),
     Own(String),
     Ignored,
@@ -123,6 +126,36 @@ impl Manifest {
         manifest.map_err(|cause| format!("{}: {cause}", path.display()))
     }
 
+    /// Leaves the rows of one profile, since the bands of two cannot be compared: `wanted`, or
+    /// else that of most rows. If no row has `wanted`, it overrules them all.
+    pub(crate) fn keep_one_profile(&mut self, wanted: Option<Profile>) -> Option<Profile> {
+        let count = |profile: &Profile| {
+            self.entries
+                .iter()
+                .filter(|it| it.profile == Some(*profile))
+                .count()
+        };
+        let stated = Profile::ALL.into_iter().rev().filter(|it| count(it) > 0);
+        let Some(chosen) = stated
+            .filter(|it| wanted.is_none_or(|wanted| wanted == *it))
+            .max_by_key(count)
+        else {
+            return wanted;
+        };
+        self.entries.retain(|entry| {
+            let other = entry
+                .profile
+                .filter(|profile| *profile != chosen)
+                .map(|it| it.name());
+            let reason = other
+                .map(|name| format!("its profile is {name}; give --profile {name} for such rows"));
+            self.failures
+                .extend(reason.map(|reason| entry.failure(reason)));
+            other.is_none()
+        });
+        Some(chosen)
+    }
+
     /// Relative paths start from `directory`.
     pub fn parse(bytes: &[u8], directory: &Path) -> Result<Self, String> {
         let mut notes = Vec::new();
@@ -158,6 +191,11 @@ fn columns_of(table: &ManifestTable, notes: &mut Vec<String>) -> Result<Vec<Colu
     for (at, heading) in table.headings.iter().enumerate() {
         let mut role = Role::of(heading);
         let numbers = table.numbers(at);
+        // With other contents, the column is the user's own.
+        let names_a_profile = |row: &ManifestRow| profile_named(row.cell(at)).is_some();
+        if heading.eq_ignore_ascii_case("profile") && table.rows.iter().any(names_a_profile) {
+            role = Role::Profile;
+        }
         if role != Role::Ignored && columns.iter().any(|column| column.role == role) {
             return Err(format!("two columns are headed {heading:?}"));
         }
@@ -202,6 +240,7 @@ fn blank_entry(row: &ManifestRow, columns: &[Column], directory: &Path) -> Entry
         stages: Vec::new(),
         ecg_signal: None,
         ecg_rate_hz: None,
+        profile: None,
         numbers: Vec::new(),
     }
 }
@@ -236,7 +275,15 @@ fn fill_entry(
                     format!("ecg_rate_hz is {cell:?}, but must be from {lowest} to {highest}")
                 })?);
             }
-            Role::Stage(name) => entry.stages.push(stage(name, cell)?),
+            Role::Profile => {
+                let unknown = || format!("profile is {cell:?}, but must be adult or neonate");
+                entry.profile = Some(profile_named(cell).ok_or_else(unknown)?);
+            }
+            Role::Stage(name) => {
+                for span in cell.split('&') {
+                    entry.stages.push(stage(name, span.trim())?);
+                }
+            }
             _ => {}
         }
     }
@@ -244,6 +291,10 @@ fn fill_entry(
         return Err("`to` must be later than `from`".to_owned());
     }
     Ok(())
+}
+
+fn profile_named(cell: &str) -> Option<Profile> {
+    (Profile::ALL.into_iter()).find(|profile| profile.name().eq_ignore_ascii_case(cell))
 }
 
 fn seconds(

@@ -16,6 +16,7 @@ mod parameters;
 mod participants;
 mod rule;
 pub mod statistics;
+pub(crate) mod stay;
 mod warnings;
 mod workers;
 

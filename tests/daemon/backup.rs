@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::send_beats;
 use crate::starting::complaint;
-use crate::support::{Client, Hrvd, hrvd, wait_until};
+use crate::support::{Client, Hrvd, Process, hrvd, wait_until};
 
 const STATE: &str = "hrvd-state";
 
@@ -212,4 +212,29 @@ fn an_interrupted_restore_is_refused_until_it_is_run_again() {
     assert!(complaint(&mut other.command()).contains("has not finished"));
     restore(&other, &daemon.path("backup"), &[]).unwrap();
     other.started().wait_for_beats("s", 3);
+}
+
+#[test]
+fn the_file_of_a_running_bridge_is_backed_up_and_not_replaced() {
+    let mut daemon = daemon_with_beats(1);
+    let mut command = hrvd();
+    command.args(["bridge", "--hl7", "127.0.0.1:0", "--http", "127.0.0.1:0"]);
+    command.args(["--broker", &daemon.broker_url(), "--state-dir"]).arg(daemon.path(STATE));
+    let bridge = Process::spawn(&mut command, &daemon.path("bridge.log"));
+    wait_until("the bridge", || {
+        let log = std::fs::read_to_string(daemon.path("bridge.log")).unwrap();
+        log.contains("serving HTTP") && daemon.path("hrvd-state/bridge.db-wal").metadata().is_ok_and(|it| it.len() > 0)
+    });
+    back_up(&daemon, "backup").unwrap();
+    daemon.stop();
+    assert_refused(restore(&daemon, &daemon.path("backup"), &["--force"]), "bridge.db is in use");
+    drop(bridge);
+    let other = Hrvd::prepare(None, "");
+    restore(&other, &daemon.path("backup"), &[]).unwrap();
+    let [original, restored] = [&daemon, &other].map(|place| {
+        let database = rusqlite::Connection::open(place.path("hrvd-state/bridge.db")).unwrap();
+        let sql = "SELECT record FROM records WHERE key = 'identity'";
+        database.query_row(sql, [], |row| row.get::<_, Vec<u8>>(0)).unwrap()
+    });
+    assert_eq!(restored, original);
 }

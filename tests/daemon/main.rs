@@ -8,6 +8,7 @@ mod backup;
 mod bad_input;
 mod commands;
 mod ecg;
+mod export;
 mod faults;
 mod gateway;
 mod http;

@@ -41,14 +41,17 @@ pub async fn take(
     if let Some(denial) = denial(&viewer, &id, &headers) {
         return denial.into_response();
     }
-    let issuer = Issuer {
+    run(&shared, &id, issuer(&viewer, &headers), body).await
+}
+
+pub fn issuer(viewer: &Viewer, headers: &HeaderMap) -> Issuer {
+    Issuer {
         user: viewer.name().map(str::to_owned),
         via: match headers.contains_key(PAGE_HEADER) {
             true => Via::Page,
             false => Via::Http,
         },
-    };
-    run(&shared, &id, issuer, body).await
+    }
 }
 
 /// A result for a command that was never read.
@@ -56,7 +59,7 @@ pub fn failure(status: StatusCode, why: &str) -> Response {
     (status, Json(CommandResult::new(None, Err(why.to_owned())))).into_response()
 }
 
-fn denial(viewer: &Viewer, id: &SubjectId, headers: &HeaderMap) -> Option<Denial> {
+pub fn denial(viewer: &Viewer, id: &SubjectId, headers: &HeaderMap) -> Option<Denial> {
     if !viewer.may_command(&id.ward) {
         return Some(match viewer.name() {
             Some(_) => Denial::forbidden(format!("only an operator of its ward may command {id}")),

@@ -5,6 +5,7 @@ mod beat_times;
 mod choice;
 mod container;
 mod error;
+mod exported;
 mod fit;
 mod foreign;
 mod guard;
@@ -33,6 +34,7 @@ use std::ops::Range;
 use std::path::Path;
 
 pub use error::FileError;
+pub(crate) use exported::write as write_exported;
 pub use options::{FileUnit, ReadOptions};
 pub(crate) use rows::for_person;
 pub use signal::{EcgBeats, Example, Loss, Showing, read_samples};
@@ -45,6 +47,7 @@ use self::wfdb::{Header, Origin};
 use super::text::decode_text;
 use super::{LONGEST_INTERVAL_MS, SHORTEST_INTERVAL_MS};
 use crate::beats::{Interval, Label};
+use crate::config::Profile;
 use crate::ecg::Fault;
 
 /// A month of time-stamped beats takes 100 MB.
@@ -52,7 +55,7 @@ pub const LARGEST_FILE_BYTES: u64 = 128 << 20;
 /// The start of a larger file tells whether it holds signals, which may be of any size.
 const TOP_BYTES: usize = 1 << 20;
 /// About seven weeks.
-const MOST_INTERVALS: usize = 5_000_000;
+pub(crate) const MOST_INTERVALS: usize = 5_000_000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Recording {
@@ -67,6 +70,8 @@ pub struct Recording {
     pub(crate) is_ventricular: Vec<bool>,
     /// If the beats were found in an ECG.
     pub(crate) ecg: Option<EcgBeats>,
+    /// If the file says whose heart it is.
+    pub(crate) profile: Option<Profile>,
 }
 
 impl Recording {
@@ -204,7 +209,8 @@ fn read_content(
 
 fn read_intervals(text: &str, options: &ReadOptions) -> Result<Reading, String> {
     refuse_signal_flag(options)?;
-    polar::read(text)
+    exported::read(text, options)
+        .or_else(|| polar::read(text))
         .or_else(|| messages::read(text, options))
         .or_else(|| rdann::read(text, options))
         .unwrap_or_else(|| tabular::read(text, options))
@@ -262,6 +268,9 @@ struct Reading {
     kind: String,
     notes: Vec<String>,
     ecg: Option<EcgBeats>,
+    profile: Option<Profile>,
+    /// The intervals are those that an analysis has had, so none is joined to the next.
+    is_exact: bool,
 }
 
 impl Reading {
@@ -273,11 +282,15 @@ impl Reading {
             kind,
             notes: Vec::new(),
             ecg: None,
+            profile: None,
+            is_exact: false,
         }
     }
 
     fn finish(mut self) -> Result<Recording, String> {
-        self.join_double_counts()?;
+        if !self.is_exact {
+            self.join_double_counts()?;
+        }
         if self.intervals.is_empty() {
             return Err("the file holds no intervals: it takes two beats to make one".into());
         }
@@ -298,6 +311,7 @@ impl Reading {
             start_unix_ms: self.start_unix_ms,
             how_read: how_read + ".",
             ecg: self.ecg,
+            profile: self.profile,
         })
     }
 

@@ -98,6 +98,12 @@ impl Database {
         Ok(database.is_set_up()?.then_some(database))
     }
 
+    /// Moves a view to the present. The number changes if the file was written since the last call.
+    pub fn renew_view(&self) -> Result<i32> {
+        self.connection.execute_batch("COMMIT; BEGIN;")?;
+        self.number("data_version")
+    }
+
     /// An error for a file that is newer, or not hrvd's.
     fn is_set_up(&self) -> Result<bool> {
         let path = &self.path;

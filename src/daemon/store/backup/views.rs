@@ -38,18 +38,23 @@ impl DaemonViews {
             })
         };
         let missing = |name| format!("{}: it is missing or empty", damaged(&directory.join(name)));
-        for _ in 0..ATTEMPTS {
-            let (journal_before, state) = match (view(JOURNAL_FILE)?, view(STATE_FILE)?) {
+        for attempt in 0..ATTEMPTS { let (journal_before, state) = match (view(JOURNAL_FILE)?, view(STATE_FILE)?) {
                 (Some(journal), Some(state)) => (journal, state),
                 (None, None) => return Ok(None),
                 (None, Some(_)) => bail!(missing(JOURNAL_FILE)),
                 (Some(_), None) => bail!(missing(STATE_FILE)),
             };
+            let witness = view(STATE_FILE)?.with_context(|| missing(STATE_FILE))?;
+            let commits = witness.renew_view()?;
+            state.renew_view()?;
             let archive = view(ARCHIVE_FILE)?;
+            // An archive that is a snapshot ahead can cost a recording a short gap, which is better
+            // than no backup.
+            let is_in_step = witness.renew_view()? == commits || attempt >= ATTEMPTS / 2;
             let journal_after = view(JOURNAL_FILE)?.with_context(|| missing(JOURNAL_FILE))?;
             let shared_position = position(&journal_before, "max")?;
             // Otherwise batches between the two views may have been trimmed.
-            if position(&journal_after, "min")? <= shared_position {
+            if position(&journal_after, "min")? <= shared_position && is_in_step {
                 return Ok(Some(Self {
                     journal_before,
                     state,
