@@ -51,7 +51,10 @@ impl Export {
         }
         let mut failure_count = 0;
         for id in &self.subjects {
-            if !stays.iter().any(|it| (&it.info.ward, &it.info.subject) == (&id.ward, &id.subject)) {
+            if !stays
+                .iter()
+                .any(|it| (&it.info.ward, &it.info.subject) == (&id.ward, &id.subject))
+            {
                 eprintln!("hrvd: {id} has no recorded stay to export");
                 failure_count += 1;
             }
@@ -142,5 +145,3 @@ impl Export {
         write().with_context(|| cannot_write(&path))
     }
 }
-
-

@@ -45,13 +45,20 @@ pub fn find(api: &Api, id: Option<&SubjectId>) -> Result<Found> {
         let listing: Listing = api.get(&path("stays", ward, subject, ""))?;
         for info in listing.stays {
             let key = (info.ward.clone(), info.subject.clone(), info.id.clone());
-            stays.insert(key, RemoteStay { info, api: api.clone() });
+            stays.insert(
+                key,
+                RemoteStay {
+                    info,
+                    api: api.clone(),
+                },
+            );
         }
         anyhow::Ok(listing.elsewhere)
     };
     let mut failures = Vec::new();
     for Elsewhere { ward, url } in ask(api, id.map_or("", |id| &id.ward))? {
-        let asked = (url.context("it has no known address")).and_then(|url| ask(&api.at(&url)?, &ward));
+        let asked =
+            (url.context("it has no known address")).and_then(|url| ask(&api.at(&url)?, &ward));
         let cause = || format!("cannot ask the instance that serves the ward {ward:?}");
         failures.extend(asked.with_context(cause).err());
     }

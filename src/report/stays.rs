@@ -21,13 +21,7 @@ impl StayPages {
     }
 
     /// `stays` are those of `ward` and `subject`, newest first. Either may be empty.
-    pub fn list(
-        &self,
-        stays: &[StayInfo],
-        
-        ward: &str,
-        subject: &str,
-    ) -> String {
+    pub fn list(&self, stays: &[StayInfo], ward: &str, subject: &str) -> String {
         let chosen = Vec::from_iter([ward, subject].into_iter().filter(|name| !name.is_empty()));
         let title = match chosen.is_empty() {
             true => "Recorded stays".to_owned(),

@@ -58,7 +58,7 @@ fn daemon_with_beats(count: usize) -> Hrvd {
 
 #[test]
 fn a_backup_under_load_has_every_interval_acknowledged_before_it() {
-    const SETTINGS: &str = "daemon.snapshot_interval = '1s'";
+    const SETTINGS: &str = "daemon.snapshot_interval = '1s'\nrecordings.keep = '30d'";
     const SUBJECTS: usize = 8;
     let daemon = Hrvd::embedded(SETTINGS);
     let url = daemon.broker_url();
@@ -86,6 +86,12 @@ fn a_backup_under_load_has_every_interval_acknowledged_before_it() {
                 }
             });
         }
+        // A discharge puts the first chunks into archive.db.
+        send_beats(&url, "s", &vec!["800".to_owned(); 3]);
+        crate::commands::command(&daemon, &json!({"id": "d", "command": "discharge"}));
+        wait_until("the archive", || {
+            daemon.path(STATE).join("archive.db").exists()
+        });
         let backups = Vec::from_iter((0..6).map(|round| {
             // Every other backup follows a trim closely.
             let oldest = first_batch();
@@ -101,6 +107,11 @@ fn a_backup_under_load_has_every_interval_acknowledged_before_it() {
         let restored = Hrvd::prepare(None, SETTINGS);
         restore(&restored, &daemon.path(&name), &[]).unwrap();
         let restored = restored.started();
+        assert!(
+            restored
+                .get("/api/stays?subject=s")
+                .contains(r#""intervals":3"#)
+        );
         for (subject, least) in before.into_iter().enumerate() {
             let metrics = restored.subject(&subject.to_string()).unwrap();
             let beats = metrics["beats"].as_u64().unwrap() as usize;
@@ -116,6 +127,9 @@ fn a_backup_under_load_has_every_interval_acknowledged_before_it() {
                 &[next.to_string()],
             );
             restored.wait_for_beats(&subject.to_string(), beats + 1);
+            let stays = restored.get(&format!("/api/stays?subject={subject}"));
+            let stays: serde_json::Value = serde_json::from_str(&stays).unwrap();
+            assert_eq!(stays["stays"][0]["intervals"], beats + 1);
         }
     }
 }
@@ -219,22 +233,29 @@ fn the_file_of_a_running_bridge_is_backed_up_and_not_replaced() {
     let mut daemon = daemon_with_beats(1);
     let mut command = hrvd();
     command.args(["bridge", "--hl7", "127.0.0.1:0", "--http", "127.0.0.1:0"]);
-    command.args(["--broker", &daemon.broker_url(), "--state-dir"]).arg(daemon.path(STATE));
+    command
+        .args(["--broker", &daemon.broker_url(), "--state-dir"])
+        .arg(daemon.path(STATE));
     let bridge = Process::spawn(&mut command, &daemon.path("bridge.log"));
     wait_until("the bridge", || {
         let log = std::fs::read_to_string(daemon.path("bridge.log")).unwrap();
-        log.contains("serving HTTP") && daemon.path("hrvd-state/bridge.db-wal").metadata().is_ok_and(|it| it.len() > 0)
+        log.contains("the bridge has started")
     });
     back_up(&daemon, "backup").unwrap();
     daemon.stop();
-    assert_refused(restore(&daemon, &daemon.path("backup"), &["--force"]), "bridge.db is in use");
+    assert_refused(
+        restore(&daemon, &daemon.path("backup"), &["--force"]),
+        "bridge.db is in use",
+    );
     drop(bridge);
     let other = Hrvd::prepare(None, "");
     restore(&other, &daemon.path("backup"), &[]).unwrap();
     let [original, restored] = [&daemon, &other].map(|place| {
         let database = rusqlite::Connection::open(place.path("hrvd-state/bridge.db")).unwrap();
         let sql = "SELECT record FROM records WHERE key = 'identity'";
-        database.query_row(sql, [], |row| row.get::<_, Vec<u8>>(0)).unwrap()
+        database
+            .query_row(sql, [], |row| row.get::<_, Vec<u8>>(0))
+            .unwrap()
     });
     assert_eq!(restored, original);
 }

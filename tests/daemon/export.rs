@@ -17,7 +17,10 @@ const K_M_TOLERANCE: f64 = 1e-3;
 const FRACTION_TOLERANCE: f64 = 1e-3;
 
 fn ask(daemon: &Hrvd, arguments: &[&str]) -> Result<String, String> {
-    run(daemon, &[arguments, &["--http", &daemon.http_address()]].concat())
+    run(
+        daemon,
+        &[arguments, &["--http", &daemon.http_address()]].concat(),
+    )
 }
 
 fn json_of(daemon: &Hrvd, arguments: &[&str]) -> Value {
@@ -29,7 +32,10 @@ fn wait_for_stays(daemon: &Hrvd, count: usize, ended: usize) -> Vec<Value> {
     wait_for("the stays", || {
         let listing: Value = serde_json::from_str(&daemon.get("/api/stays")).unwrap();
         let stays = listing["stays"].as_array().unwrap().clone();
-        let over = stays.iter().filter(|stay| !stay["ended_ms"].is_null()).count();
+        let over = stays
+            .iter()
+            .filter(|stay| !stay["ended_ms"].is_null())
+            .count();
         ((stays.len(), over) == (count, ended)).then_some(stays)
     })
 }
@@ -53,14 +59,16 @@ fn an_exported_glucose_test_gives_the_figures_of_its_live_report() {
         let mut rr = rr.to_vec();
         (rr[50], rr[51]) = (rr[50] - 250.0, rr[51] + 250.0);
         t += rr.iter().sum::<f64>() + if seq == 33 { 40_000.0 } else { 0.0 };
-        let mut message = json!({"t": first_beat_ms + t as i64, "rr": rr, "stream": "a", "seq": seq});
+        let mut message =
+            json!({"t": first_beat_ms + t as i64, "rr": rr, "stream": "a", "seq": seq});
         if seq % 2 == 0 {
             message["labels"] = format!("{}V{}", "N".repeat(50), "N".repeat(49)).into();
         }
         message.to_string()
     }));
     send_beats(&url, "s", &messages[..5]);
-    let start = json!({"id": "p", "command": "protocol", "name": "glucose", "t": first_beat_ms + 220_500});
+    let start =
+        json!({"id": "p", "command": "protocol", "name": "glucose", "t": first_beat_ms + 220_500});
     assert_eq!(command(&daemon, &start)["ok"], true);
     send_beats(&url, "s", &messages[5..40]);
     daemon.kill();
@@ -68,9 +76,16 @@ fn an_exported_glucose_test_gives_the_figures_of_its_live_report() {
     send_beats(&url, "s", &messages[38..]);
     daemon.wait_for_beats("s", rr_ms.len());
     let reports = Probe::on(&url, "hrv/w/s/report");
-    assert_eq!(command(&daemon, &json!({"id": "d", "command": "discharge"}))["ok"], true);
+    assert_eq!(
+        command(&daemon, &json!({"id": "d", "command": "discharge"}))["ok"],
+        true
+    );
     wait_for("the report to be cleared", || {
-        reports.messages("#").last().filter(|it| it.payload.is_empty()).map(drop)
+        reports
+            .messages("#")
+            .last()
+            .filter(|it| it.payload.is_empty())
+            .map(drop)
     });
     let mut messages = reports.messages("#");
     messages.retain(|message| !message.payload.is_empty());
@@ -79,13 +94,22 @@ fn an_exported_glucose_test_gives_the_figures_of_its_live_report() {
     let stay = wait_for_stays(&daemon, 1, 1).remove(0);
     ask(&daemon, &["export", "w/s", "--out", "study"]).unwrap();
     let cohort = json_of(&daemon, &["cohort", "study/manifest.csv"]);
-    let [row] = &cohort["rows"].as_array().unwrap()[..] else { panic!("{}", cohort["failed"]) };
-    assert_eq!((&row["group"], &row["beats"]), (&json!("w"), &json!(rr_ms.len())));
+    let [row] = &cohort["rows"].as_array().unwrap()[..] else {
+        panic!("{}", cohort["failed"])
+    };
+    assert_eq!(
+        (&row["group"], &row["beats"]),
+        (&json!("w"), &json!(rr_ms.len()))
+    );
     assert_eq!(row["quality"]["flags"]["gap"], 1);
     let compare = |pointer: &str, tolerance: &dyn Fn(f64) -> f64| {
-        let [live, exported] = [&live, row].map(|it| it.pointer(pointer).and_then(Value::as_f64).expect(pointer));
+        let [live, exported] =
+            [&live, row].map(|it| it.pointer(pointer).and_then(Value::as_f64).expect(pointer));
         println!("{pointer}: live {live}, exported {exported}");
-        assert!((live - exported).abs() <= tolerance(live), "{pointer}: {live} and {exported}");
+        assert!(
+            (live - exported).abs() <= tolerance(live),
+            "{pointer}: {live} and {exported}"
+        );
     };
     for band in ["vlf", "lf", "hf"] {
         compare(&format!("/k_m/{band}"), &|live| K_M_TOLERANCE * live);
@@ -93,15 +117,23 @@ fn an_exported_glucose_test_gives_the_figures_of_its_live_report() {
     }
     for condition in ["lf", "lf_high", "lf_hf", "joint"] {
         for span in ["window", "staged", "recording"] {
-            compare(&format!("/over_threshold/{condition}/{span}"), &|_| FRACTION_TOLERANCE);
+            compare(&format!("/over_threshold/{condition}/{span}"), &|_| {
+                FRACTION_TOLERANCE
+            });
         }
         for stage in 0..3 {
-            compare(&format!("/stages/{stage}/over_threshold/{condition}"), &|_| FRACTION_TOLERANCE);
+            compare(
+                &format!("/stages/{stage}/over_threshold/{condition}"),
+                &|_| FRACTION_TOLERANCE,
+            );
         }
     }
     // For 61% of stage B the swing is 4.5 times the baseline's, and energy goes with its square.
     assert!((8.0..16.0).contains(&live["k_m"]["lf"].as_f64().unwrap()));
-    let alerts = row["file"].as_str().unwrap().replace(".csv", ".alerts.json");
+    let alerts = row["file"]
+        .as_str()
+        .unwrap()
+        .replace(".csv", ".alerts.json");
     let alerts = std::fs::read_to_string(daemon.path("study").join(alerts)).unwrap();
     assert!(alerts.contains("strong_response"), "{alerts}");
     assert_eq!(stay["intervals"], rr_ms.len());
@@ -114,14 +146,19 @@ fn any_names_give_distinct_files_that_cohort_takes_and_none_is_overwritten() {
     let mut client = Client::to(&daemon.broker_url());
     for name in names {
         let topic = format!("hrv/{name}/beats");
-        client.publish_all(short_stay().iter().map(|it| (&topic, it))).unwrap();
+        client
+            .publish_all(short_stay().iter().map(|it| (&topic, it)))
+            .unwrap();
     }
     wait_for_stays(&daemon, names.len(), 0);
     let export = ["export", "--all", "--out", "study"];
     ask(&daemon, &export).unwrap();
     assert_refused(ask(&daemon, &export), "exists already");
     ask(&daemon, &[&export[..], &["--force"]].concat()).unwrap();
-    assert_refused(ask(&daemon, &["export", "w/nobody", "--out", "x"]), "has no recorded stay");
+    assert_refused(
+        ask(&daemon, &["export", "w/nobody", "--out", "x"]),
+        "has no recorded stay",
+    );
     let files = daemon.path("study").read_dir().unwrap();
     let files = BTreeSet::from_iter(files.map(|it| it.unwrap().file_name().to_ascii_lowercase()));
     assert_eq!(files.len(), 3 * names.len() + 1);
@@ -129,7 +166,10 @@ fn any_names_give_distinct_files_that_cohort_takes_and_none_is_overwritten() {
     let adults = json_of(&daemon, &["cohort", "study/manifest.csv"]);
     assert_eq!(adults["rows"].as_array().unwrap().len(), 5);
     assert_eq!(adults["rows"][0]["group"], "'=1,\"2\"");
-    let newborns = json_of(&daemon, &["cohort", "study/manifest.csv", "--profile", "neonate"]);
+    let newborns = json_of(
+        &daemon,
+        &["cohort", "study/manifest.csv", "--profile", "neonate"],
+    );
     let file = format!("study/{}", newborns["rows"][0]["file"].as_str().unwrap());
     assert!(file.starts_with("study/nicu_s_"), "{file}");
     assert_eq!(json_of(&daemon, &["analyze", &file])["profile"], "neonate");
@@ -150,8 +190,17 @@ fn a_past_stay_can_be_opened_downloaded_and_erased_only_by_its_id() {
     assert!(daemon.get(&page).contains("Whole recording"));
 
     let address = format!("http://{}/stay.zip?ward=w&subject=s", daemon.http_address());
-    let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
-    let bytes = agent.get(address).call().unwrap().body_mut().read_to_vec().unwrap();
+    let agent = ureq::Agent::config_builder()
+        .proxy(None)
+        .build()
+        .new_agent();
+    let bytes = agent
+        .get(address)
+        .call()
+        .unwrap()
+        .body_mut()
+        .read_to_vec()
+        .unwrap();
     let mut zip = zip::ZipArchive::new(Cursor::new(bytes)).unwrap();
     ask(&daemon, &["export", "w/s", "--out", "study"]).unwrap();
     assert_eq!(zip.len(), 7);
@@ -164,7 +213,10 @@ fn a_past_stay_can_be_opened_downloaded_and_erased_only_by_its_id() {
 
     assert_refused(ask(&daemon, &["erase", "w/s", "--yes"]), "several stays");
     assert_refused(ask(&daemon, &["erase", "w/s", "--stay", past]), "--yes");
-    assert_refused(ask(&daemon, &["erase", "w/s", "--stay", "x", "--yes"]), "has no stay");
+    assert_refused(
+        ask(&daemon, &["erase", "w/s", "--stay", "x", "--yes"]),
+        "has no stay",
+    );
     ask(&daemon, &["erase", "w/s", "--stay", past, "--yes"]).unwrap();
     assert_eq!(wait_for_stays(&daemon, 1, 0)[0]["id"], current);
     assert_eq!(daemon.status(&page), Some(404));
@@ -174,16 +226,44 @@ fn a_past_stay_can_be_opened_downloaded_and_erased_only_by_its_id() {
 fn a_login_reaches_only_its_wards_and_only_an_operator_erases() {
     let daemon = Hrvd::prepare(None, &format!("{RECORDING}http.users_file = 'users.toml'"));
     daemon.write("password", "correct horse battery");
-    for (name, role, ward) in [("nurse", "operator", "w"), ("reader", "consumer", "w"), ("other", "operator", "x")] {
-        let add = ["user", "add", name, "--role", role, "--ward", ward, "--users-file", "users.toml"];
-        run(&daemon, &[&add[..], &["--password-file", "password"]].concat()).unwrap();
+    for (name, role, ward) in [
+        ("nurse", "operator", "w"),
+        ("reader", "consumer", "w"),
+        ("other", "operator", "x"),
+    ] {
+        let add = [
+            "user",
+            "add",
+            name,
+            "--role",
+            role,
+            "--ward",
+            ward,
+            "--users-file",
+            "users.toml",
+        ];
+        run(
+            &daemon,
+            &[&add[..], &["--password-file", "password"]].concat(),
+        )
+        .unwrap();
     }
     let daemon = daemon.started();
     send_beats(&daemon.broker_url(), "s", &short_stay());
     let ask_as = |name, arguments: &[&str]| {
-        ask(&daemon, &[arguments, &["--username", name, "--password-file", "password"]].concat())
+        ask(
+            &daemon,
+            &[
+                arguments,
+                &["--username", name, "--password-file", "password"],
+            ]
+            .concat(),
+        )
     };
-    let (export, erase) = (["export", "--all", "--out", "study"], ["erase", "w/s", "--yes"]);
+    let (export, erase) = (
+        ["export", "--all", "--out", "study"],
+        ["erase", "w/s", "--yes"],
+    );
     wait_for("the stay", || ask_as("reader", &export).ok());
     assert_refused(ask(&daemon, &export), "--username");
     assert_refused(ask_as("other", &export), "no stay was found");
@@ -195,6 +275,59 @@ fn a_login_reaches_only_its_wards_and_only_an_operator_erases() {
 #[test]
 fn it_says_when_recordings_are_off() {
     let daemon = Hrvd::embedded("");
-    assert_refused(ask(&daemon, &["export", "--all", "--out", "study"]), "recordings.keep");
+    assert_refused(
+        ask(&daemon, &["export", "--all", "--out", "study"]),
+        "recordings.keep",
+    );
     assert!(!daemon.path("study").exists());
+}
+
+#[test]
+fn an_automatic_baseline_ends_where_it_did_and_a_second_test_has_its_own_row() {
+    let daemon = Hrvd::embedded(&format!("{RECORDING}{}", crate::BRIEF));
+    let url = daemon.broker_url();
+    // The swing changes between the baseline's own end and stage B, and again in each B.
+    let rr_ms = intervals_ms(2, 4000, |t| match t {
+        ..450.0 => 10.0,
+        800.0..1100.0 | 2600.0..2900.0 => 45.0,
+        _ => 20.0,
+    });
+    let messages = beat_messages(&rr_ms, 125);
+    let reports = Probe::on(&url, "hrv/w/s/report");
+    let (mut sent, mut live) = (0, Vec::new());
+    for (until, stage) in [
+        (8, "B"),
+        (11, "x"),
+        (14, "x"),
+        (22, "A"),
+        (26, "B"),
+        (29, "x"),
+        (32, "x"),
+    ] {
+        send_beats(&url, "s", &messages[sent..until]);
+        sent = until;
+        let mark = json!({"id": until.to_string(), "command": "stage", "name": stage});
+        assert_eq!(command(&daemon, &mark)["ok"], true);
+        if [14, 32].contains(&until) {
+            let stages = if until == 14 { 4 } else { 8 };
+            live.push(reports.wait_for("#", |it| it["stages"].as_array().unwrap().len() == stages));
+        }
+    }
+    ask(&daemon, &["export", "w/s", "--out", "study"]).unwrap();
+    let cohort = json_of(
+        &daemon,
+        &["cohort", "study/manifest.csv", "--config", "hrvd.toml"],
+    );
+    let rows = cohort["rows"].as_array().unwrap();
+    assert_eq!(rows.len(), 2, "{}", cohort["failed"]);
+    assert_eq!(rows[0]["person"], rows[1]["person"]);
+    for (live, row) in live.iter().zip(rows) {
+        let [live, exported] = [live, row].map(|it| it["k_m"]["lf"].as_f64().unwrap());
+        println!("K_M(LF): live {live}, exported {exported}");
+        // A later row's seconds start at another beat, which moves a stage's edges by under one.
+        assert!(
+            (exported / live - 1.0).abs() < 0.01,
+            "{live} and {exported}"
+        );
+    }
 }

@@ -11,7 +11,14 @@ use super::Viewer;
 use super::gate::accepts_html;
 use crate::daemon::shared::Shared;
 
-const PATHS: [&str; 6] = ["/", "/subject", "/beats.csv", "/stays", "/stay", "/stay.zip"];
+const PATHS: [&str; 6] = [
+    "/",
+    "/subject",
+    "/beats.csv",
+    "/stays",
+    "/stay",
+    "/stay.zip",
+];
 
 pub async fn redirect(
     State(shared): State<Arc<Shared>>,

@@ -58,7 +58,8 @@ pub(super) fn serve(
         .route("/api/alerts", get(alerts::list))
         .route("/api/cluster", get(cluster))
         .route(command::PATH, post(command::take))
-        .merge(pages::routes()).merge(stays::routes());
+        .merge(pages::routes())
+        .merge(stays::routes());
     let router = (guarded.layer(from_fn_with_state(Arc::clone(shared), elsewhere::redirect)))
         .merge(form.unwrap_or_default())
         .layer(from_fn_with_state(gate, gate::admit))

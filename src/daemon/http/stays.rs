@@ -24,7 +24,8 @@ use crate::study::stay::{MANIFEST_FILE, ManifestWriter, Stay, StayInfo};
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; \
                       base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
-const OFF: &str = "recordings are off; set recordings.keep, such as \"30d\", and restart the daemon";
+const OFF: &str =
+    "recordings are off; set recordings.keep, such as \"30d\", and restart the daemon";
 /// A download is built in memory.
 const MOST_INTERVALS_IN_ZIP: u64 = 20_000_000;
 
@@ -47,7 +48,10 @@ struct Failure(StatusCode, String);
 
 impl<E: Into<anyhow::Error>> From<E> for Failure {
     fn from(error: E) -> Self {
-        Self(StatusCode::SERVICE_UNAVAILABLE, format!("{:#}", error.into()))
+        Self(
+            StatusCode::SERVICE_UNAVAILABLE,
+            format!("{:#}", error.into()),
+        )
     }
 }
 
@@ -73,23 +77,29 @@ pub(super) fn routes() -> Router<Arc<Shared>> {
 
 impl Choice {
     fn id(&self) -> Result<SubjectId, Failure> {
-        SubjectId::new(&self.ward, &self.subject).map_err(|why| Failure(StatusCode::BAD_REQUEST, why))
+        SubjectId::new(&self.ward, &self.subject)
+            .map_err(|why| Failure(StatusCode::BAD_REQUEST, why))
     }
 
     fn pages(&self) -> StayPages {
-        StayPages { zone: Zone::east_of_utc(self.utc_offset) }
+        StayPages {
+            zone: Zone::east_of_utc(self.utc_offset),
+        }
     }
 
     /// Newest first.
     async fn stays(&self, shared: &Shared, viewer: &Viewer) -> Result<Vec<StayInfo>, Failure> {
-        let [ward, subject] = [&self.ward, &self.subject].map(|name| Some(name.as_str()).filter(|it| !it.is_empty()));
+        let [ward, subject] =
+            [&self.ward, &self.subject].map(|name| Some(name.as_str()).filter(|it| !it.is_empty()));
         let stays = shared.archive().stays(ward, subject).await?;
         let mut stays = Vec::from_iter(stays.into_iter().map(info));
         // What was recorded before they were turned off can still be had, and erased.
         if stays.is_empty() && !shared.archive().is_recording() {
             return Err(Failure(StatusCode::NOT_FOUND, OFF.to_owned()));
         }
-        stays.retain(|stay| viewer.may_read(&stay.ward) && (self.stay.is_empty() || stay.id == self.stay));
+        stays.retain(|stay| {
+            viewer.may_read(&stay.ward) && (self.stay.is_empty() || stay.id == self.stay)
+        });
         stays.sort_by_key(|stay| std::cmp::Reverse(stay.first_beat_ms));
         Ok(stays)
     }
@@ -97,8 +107,13 @@ impl Choice {
     /// The wards whose current stays another instance has more of, each with its address.
     fn elsewhere(&self, shared: &Shared, viewer: &Viewer) -> Vec<Value> {
         let mut wards = shared.wards_elsewhere();
-        wards.retain(|(ward, ..)| viewer.may_read(ward) && (self.ward.is_empty() || self.ward == *ward));
-        (wards.into_iter().map(|(ward, _, url)| json!({"ward": ward, "url": url}))).collect()
+        wards.retain(|(ward, ..)| {
+            viewer.may_read(ward) && (self.ward.is_empty() || self.ward == *ward)
+        });
+        (wards
+            .into_iter()
+            .map(|(ward, _, url)| json!({"ward": ward, "url": url})))
+        .collect()
     }
 
     async fn read(&self, shared: &Shared, viewer: &Viewer) -> Result<(Stay, Turn), Failure> {
@@ -107,7 +122,11 @@ impl Choice {
             return Err(no_such_stay());
         }
         let turn = Turn(TURN.acquire().await?);
-        let recording = shared.archive().read(&id, &self.stay).await?.ok_or_else(no_such_stay)?;
+        let recording = shared
+            .archive()
+            .read(&id, &self.stay)
+            .await?
+            .ok_or_else(no_such_stay)?;
         let span = |(name, from_s, to_s)| StageSpan { name, from_s, to_s };
         let stay = Stay {
             info: info(recording.summary),
@@ -139,34 +158,58 @@ struct Turn(SemaphorePermit<'static>);
 
 impl Turn {
     /// The work goes on if the viewer leaves, so the turn goes with the work.
-    async fn run<T: Send + 'static>(self, work: impl FnOnce() -> T + Send + 'static) -> Result<T, Failure> {
-        Ok(tokio::task::spawn_blocking(move || (work(), self.0)).await?.0)
+    async fn run<T: Send + 'static>(
+        self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Failure> {
+        Ok(tokio::task::spawn_blocking(move || (work(), self.0))
+            .await?
+            .0)
     }
 }
 
-async fn list(State(shared): State<Arc<Shared>>, viewer: Viewer, Query(choice): Query<Choice>) -> Result<Response, Failure> {
+async fn list(
+    State(shared): State<Arc<Shared>>,
+    viewer: Viewer,
+    Query(choice): Query<Choice>,
+) -> Result<Response, Failure> {
     let stays = choice.stays(&shared, &viewer).await?;
     let elsewhere = choice.elsewhere(&shared, &viewer);
     Ok(Json(json!({"stays": stays, "elsewhere": elsewhere})).into_response())
 }
 
-async fn exported(State(shared): State<Arc<Shared>>, viewer: Viewer, Query(choice): Query<Choice>) -> Result<Response, Failure> {
+async fn exported(
+    State(shared): State<Arc<Shared>>,
+    viewer: Viewer,
+    Query(choice): Query<Choice>,
+) -> Result<Response, Failure> {
     let (stay, turn) = choice.read(&shared, &viewer).await?;
-    let json = turn.run(move || serde_json::to_vec(&stay.export())).await??;
+    let json = turn
+        .run(move || serde_json::to_vec(&stay.export()))
+        .await??;
     Ok(([(header::CONTENT_TYPE, "application/json")], json).into_response())
 }
 
-async fn list_page(State(shared): State<Arc<Shared>>, viewer: Viewer, Query(choice): Query<Choice>) -> Response {
+async fn list_page(
+    State(shared): State<Arc<Shared>>,
+    viewer: Viewer,
+    Query(choice): Query<Choice>,
+) -> Response {
     let stays = choice.stays(&shared, &viewer).await;
     let page = stays.map(|stays| choice.pages().list(&stays, &choice.ward, &choice.subject));
     respond(page, &choice)
 }
 
-async fn stay_page(State(shared): State<Arc<Shared>>, viewer: Viewer, Query(choice): Query<Choice>) -> Response {
+async fn stay_page(
+    State(shared): State<Arc<Shared>>,
+    viewer: Viewer,
+    Query(choice): Query<Choice>,
+) -> Response {
     let page = async {
         let (stay, turn) = choice.read(&shared, &viewer).await?;
         let (pages, test, engine) = (choice.pages(), choice.test, shared.engine());
-        turn.run(move || pages.stay(&stay, test, &engine.with_profile(stay.profile))).await
+        turn.run(move || pages.stay(&stay, test, &engine.with_profile(stay.profile)))
+            .await
     };
     respond(page.await, &choice)
 }
@@ -174,23 +217,45 @@ async fn stay_page(State(shared): State<Arc<Shared>>, viewer: Viewer, Query(choi
 fn respond(page: Result<String, Failure>, choice: &Choice) -> Response {
     let (status, page) = match page {
         Ok(page) => (StatusCode::OK, page),
-        Err(Failure(status, why)) => (status, choice.pages().notice("Recorded stays", &format!("Nothing can be shown: {why}."))),
+        Err(Failure(status, why)) => (
+            status,
+            choice
+                .pages()
+                .notice("Recorded stays", &format!("Nothing can be shown: {why}.")),
+        ),
     };
-    (status, [(header::CONTENT_SECURITY_POLICY, POLICY)], Html(page)).into_response()
+    (
+        status,
+        [(header::CONTENT_SECURITY_POLICY, POLICY)],
+        Html(page),
+    )
+        .into_response()
 }
 
-async fn download(State(shared): State<Arc<Shared>>, viewer: Viewer, Query(choice): Query<Choice>) -> Result<Response, Failure> {
+async fn download(
+    State(shared): State<Arc<Shared>>,
+    viewer: Viewer,
+    Query(choice): Query<Choice>,
+) -> Result<Response, Failure> {
     choice.id()?;
     let stays = choice.stays(&shared, &viewer).await?;
     let name = stays.first().ok_or_else(no_such_stay)?.file_stem();
-    if stays.len() > 1 && stays.iter().map(|stay| stay.intervals).sum::<u64>() > MOST_INTERVALS_IN_ZIP {
+    if stays.len() > 1
+        && stays.iter().map(|stay| stay.intervals).sum::<u64>() > MOST_INTERVALS_IN_ZIP
+    {
         let why = "these stays are too much for one download; choose one, or use `hrvd export`";
         return Err(Failure(StatusCode::BAD_REQUEST, why.to_owned()));
     }
     let options = SimpleFileOptions::default().unix_permissions(0o600);
-    let (mut zip, mut manifest) = (ZipWriter::new(Cursor::new(Vec::new())), ManifestWriter::default());
+    let (mut zip, mut manifest) = (
+        ZipWriter::new(Cursor::new(Vec::new())),
+        ManifestWriter::default(),
+    );
     for info in stays.into_iter().rev() {
-        let one = Choice { stay: info.id, ..choice.clone() };
+        let one = Choice {
+            stay: info.id,
+            ..choice.clone()
+        };
         let (stay, turn) = one.read(&shared, &viewer).await?;
         let add = move || {
             let stay = stay.export();
@@ -207,26 +272,44 @@ async fn download(State(shared): State<Arc<Shared>>, viewer: Viewer, Query(choic
     zip.write_all(&manifest.finish()?)?;
     let headers = [
         (header::CONTENT_TYPE, "application/zip".to_owned()),
-        (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{name}.zip\"")),
+        (
+            header::CONTENT_DISPOSITION,
+            format!("attachment; filename=\"{name}.zip\""),
+        ),
     ];
     Ok((headers, zip.finish()?.into_inner()).into_response())
 }
 
 /// It needs the stay's id, since a bed's name alone may mean several people.
-async fn erase(State(shared): State<Arc<Shared>>, viewer: Viewer, Query(choice): Query<Choice>, headers: HeaderMap) -> Result<Response, Failure> {
+async fn erase(
+    State(shared): State<Arc<Shared>>,
+    viewer: Viewer,
+    Query(choice): Query<Choice>,
+    headers: HeaderMap,
+) -> Result<Response, Failure> {
     let id = choice.id()?;
     if let Some(denial) = command::denial(&viewer, &id, &headers) {
         return Ok(denial.into_response());
     }
     if choice.stay.is_empty() {
-        return Err(Failure(StatusCode::BAD_REQUEST, "name the stay with &stay=ID".to_owned()));
+        return Err(Failure(
+            StatusCode::BAD_REQUEST,
+            "name the stay with &stay=ID".to_owned(),
+        ));
     }
     if !choice.elsewhere(&shared, &viewer).is_empty() {
-        let why = format!("another instance serves the ward {:?}; erase it there", id.ward);
+        let why = format!(
+            "another instance serves the ward {:?}; erase it there",
+            id.ward
+        );
         return Err(Failure(StatusCode::MISDIRECTED_REQUEST, why));
     }
     let issuer = command::issuer(&viewer, &headers);
-    match shared.archive().erase(&id, Some(&choice.stay), issuer).await? {
+    match shared
+        .archive()
+        .erase(&id, Some(&choice.stay), issuer)
+        .await?
+    {
         0 => Err(no_such_stay()),
         erased => Ok(Json(json!({"erased": erased})).into_response()),
     }

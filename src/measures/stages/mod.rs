@@ -163,7 +163,7 @@ impl Stages {
 
     pub(crate) fn named_spans(&self) -> impl Iterator<Item = (String, f64, Option<f64>)> {
         (self.schedule.stages().iter())
-            .map(|stage| (stage.name.clone(), stage.start_s, stage.end_s))
+            .map(|stage| (stage.name.clone(), stage.start_s, self.current.end_s(stage)))
     }
 
     pub fn name_at(&self, time_s: f64) -> Option<&str> {

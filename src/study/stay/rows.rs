@@ -21,7 +21,11 @@ pub struct StayRow {
     pub stages: Vec<(String, f64, Option<f64>)>,
 }
 
-pub(super) fn of(intervals: &[Interval], stages: &[StageSpan], is_complete: bool) -> (Vec<StayRow>, Vec<String>) {
+pub(super) fn of(
+    intervals: &[Interval],
+    stages: &[StageSpan],
+    is_complete: bool,
+) -> (Vec<StayRow>, Vec<String>) {
     let mut notes = Vec::new();
     if intervals.iter().all(|interval| interval.lost) {
         return (
@@ -107,7 +111,11 @@ mod tests {
             to_s,
         };
         let intervals = vec![Interval::unlabelled(1000.0); 10_000];
-        let (rows, notes) = of(&intervals, &Vec::from_iter(stages.iter().map(span)), is_complete);
+        let (rows, notes) = of(
+            &intervals,
+            &Vec::from_iter(stages.iter().map(span)),
+            is_complete,
+        );
         let show = |row: &StayRow| {
             let [from, to] =
                 [row.from_s, row.to_s].map(|it| it.map_or(String::new(), |s| s.to_string()));
@@ -121,15 +129,18 @@ mod tests {
 
     #[test]
     fn each_test_has_a_row_and_a_restarted_baseline_has_none() {
-        let (rows, notes) = rows_of(true, &[
-            ("A", 0.0, Some(1500.0)),
-            ("A", 1500.0, Some(2000.0)),
-            ("B", 2000.0, Some(2500.0)),
-            ("B", 2500.0, Some(3000.0)),
-            ("A", 6000.5, Some(8000.0)),
-            ("B", 8000.0, None),
-            ("C", 12_000.0, None),
-        ]);
+        let (rows, notes) = rows_of(
+            true,
+            &[
+                ("A", 0.0, Some(1500.0)),
+                ("A", 1500.0, Some(2000.0)),
+                ("B", 2000.0, Some(2500.0)),
+                ("B", 2500.0, Some(3000.0)),
+                ("A", 6000.5, Some(8000.0)),
+                ("B", 8000.0, None),
+                ("C", 12_000.0, None),
+            ],
+        );
         assert_eq!(
             (rows, notes),
             (vec!["..6000 ABB".into(), "4800.. AB".into()], 0)
@@ -138,7 +149,11 @@ mod tests {
 
     #[test]
     fn a_test_without_its_whole_baseline_is_left_out_with_a_note() {
-        let stages = [("A", 0.0, Some(900.0)), ("B", 900.0, Some(2700.0)), ("rest", 3000.0, None)];
+        let stages = [
+            ("A", 0.0, Some(900.0)),
+            ("B", 900.0, Some(2700.0)),
+            ("rest", 3000.0, None),
+        ];
         assert_eq!(rows_of(false, &stages), (vec![".. rest".into()], 1));
     }
 }

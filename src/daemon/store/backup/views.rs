@@ -38,7 +38,8 @@ impl DaemonViews {
             })
         };
         let missing = |name| format!("{}: it is missing or empty", damaged(&directory.join(name)));
-        for attempt in 0..ATTEMPTS { let (journal_before, state) = match (view(JOURNAL_FILE)?, view(STATE_FILE)?) {
+        for attempt in 0..ATTEMPTS {
+            let (journal_before, state) = match (view(JOURNAL_FILE)?, view(STATE_FILE)?) {
                 (Some(journal), Some(state)) => (journal, state),
                 (None, None) => return Ok(None),
                 (None, Some(_)) => bail!(missing(JOURNAL_FILE)),
