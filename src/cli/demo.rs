@@ -12,10 +12,11 @@ use super::ConfigArg;
 use super::broker::{local_broker, reachable};
 use super::run::socket_address;
 use crate::client::{DaemonClient, Incoming, Target, printable, simulated};
-use crate::config::{Config, EmbeddedBroker, Http, LogLevel};
+use crate::config::{Config, EmbeddedBroker, Http, LogLevel, Span};
 use crate::daemon::{self, Daemon};
 use crate::monitor::Alert;
 use crate::mqtt::{Endpoint, Topics};
+use crate::service::port::is_loopback;
 
 /// The daemon is in this process, so a slow answer only means a slow machine.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(3600);
@@ -62,12 +63,15 @@ impl Demo {
             allow_unauthenticated_network: config.embedded_broker.allow_unauthenticated_network,
             ..EmbeddedBroker::default()
         };
+        let listen = socket_address(&self.http).context("--http")?;
         config.http = Http {
-            listen: socket_address(&self.http).context("--http")?,
+            listen,
+            allow_commands: is_loopback(listen),
             allow_unauthenticated_network: config.http.allow_unauthenticated_network,
             hosts: config.http.hosts,
             ..Http::default()
         };
+        config.recordings.keep.get_or_insert(Span::hours(24));
         if config.log.level == LogLevel::Info {
             config.log.level = LogLevel::Warn;
         }

@@ -204,6 +204,7 @@ mod tests {
             now_unix_ms: 0,
             zone: Zone::east_of_utc(0),
             trouble: None,
+            account: Default::default(),
         };
         let page = WardPage::new(ranks.collect(), Filter::default()).page(cards, &request, &config);
         for (text, prefix) in [(table(&messages, &[]), "w/"), (page, "subject=")] {

@@ -83,7 +83,7 @@ pub(super) fn section(analysed: &Analysed, levels: &Levels, plot: Markup) -> Mar
 fn table(bursts: &[&Burst], levels: &Levels) -> Markup {
     let time = |second: i64| clock_time(second as f64);
     html! {
-        div.scroll { table {
+        div.scroll tabindex="0" { table {
             thead { tr {
                 th { "Start" } th { "End" } th { "Length (s)" } th.words { "Stage" }
                 th { "Peak d_LF" } th { "Peak d_LF/HF" }

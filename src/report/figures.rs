@@ -130,7 +130,7 @@ pub fn stage_tables(summary: &Summary, clock: TimeDisplay, config: &Config) -> M
 
 fn by_stage(stages: &[StageSummary], columns: &[Column], clock: Option<TimeDisplay>) -> Markup {
     html! {
-        div.scroll { table {
+        div.scroll tabindex="0" { table {
             thead { tr {
                 th { "Stage" }
                 @if clock.is_some() { th { "From" } th { "To" } }
@@ -160,7 +160,7 @@ fn over_baseline(summary: &Summary) -> Markup {
     html! {
         @if rows.iter().any(|row| has_stage(&row)) {
             h3 { "Mean energy over the baseline's" }
-            div.scroll { table {
+            div.scroll tabindex="0" { table {
                 thead { tr { th { "Ratio" } th { "VLF" } th { "LF" } th { "HF" } } }
                 tbody { @for (label, values) in rows.iter().filter(has_stage) {
                     tr { th { (label) } @for &value in values { td { (shown(value, number)) } } }
@@ -197,7 +197,7 @@ fn over_threshold(summary: &Summary, config: &Config) -> Markup {
     let extents =
         extents.map(|(extent, label)| (label, &summary.figures, format!(".{}", extent.name())));
     html! {
-        div.scroll { table {
+        div.scroll tabindex="0" { table {
             thead { tr { th { "Span" } @for condition in Condition::ALL { th { (heading(condition)) } } } }
             tbody { @for (label, figures, suffix) in stages.chain(extents) { tr {
                 th { (label) }

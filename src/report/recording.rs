@@ -127,7 +127,7 @@ impl RecordingReport<'_> {
             @if self.analysed.alerts.is_empty() {
                 p { "The daemon would have sent none." }
             } @else {
-                div.scroll { table {
+                div.scroll tabindex="0" { table {
                     thead { tr { th { "Time" } @for heading in ["Rule", "Priority", "State", "Summary"] { th.words { (heading) } } } }
                     tbody { @for alert in &self.analysed.alerts { tr {
                         th { (clock_time(self.time_s(alert))) }

@@ -3,12 +3,18 @@
 use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::support::{PATIENCE, Process, free_port, wait_until};
 
-const FLAGS: [&str; 7] = [
+pub const TAB: &str = "\u{e004}";
+pub const ENTER: &str = "\u{e007}";
+pub const ESCAPE: &str = "\u{e00c}";
+
+const FLAGS: [&str; 8] = [
+    "--hide-scrollbars",
     "--headless",
     "--disable-gpu",
     "--disable-quic",
@@ -93,6 +99,69 @@ impl Chromium {
             &format!("{}/value", self.element(selector)),
             json!({"text": text}),
         );
+    }
+
+    /// Presses and releases each key, wherever the focus is.
+    pub fn press_keys(&self, keys: &str) {
+        let strokes = (keys.chars())
+            .flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({"type": kind, "value": key})));
+        let source = json!({"type": "key", "id": "keys", "actions": Vec::from_iter(strokes)});
+        self.post("/actions", json!({"actions": [source]}));
+    }
+
+    /// Presses Tab until the focus is on an element that `selector` picks.
+    #[track_caller]
+    pub fn tab_to(&self, selector: &str) {
+        let is_reached = (0..60).any(|_| {
+            self.press_keys(TAB);
+            self.has_focus_on(selector)
+        });
+        assert!(is_reached, "Tab does not reach {selector}");
+    }
+
+    pub fn has_focus_on(&self, selector: &str) -> bool {
+        self.evaluate(&format!("document.activeElement.matches({selector:?})")) == true
+    }
+
+    pub fn count(&self, selector: &str) -> Value {
+        self.evaluate(&format!("document.querySelectorAll({selector:?}).length"))
+    }
+
+    pub fn point_at(&self, selector: &str) {
+        let [x, y] = ["x + box.width", "y + box.height"].map(|middle| {
+            let element = format!("document.querySelector({selector:?})");
+            self.evaluate(&format!(
+                "(box => Math.round(box.{middle} / 2))({element}.getBoundingClientRect())"
+            ))
+        });
+        self.mouse(json!({"type": "pointerMove", "x": x, "y": y}));
+    }
+
+    pub fn set_mouse_down(&self, is_down: bool) {
+        let kind = if is_down { "pointerDown" } else { "pointerUp" };
+        self.mouse(json!({"type": kind, "button": 0}));
+    }
+
+    fn mouse(&self, action: Value) {
+        let source = json!({"type": "pointer", "id": "mouse", "actions": [action]});
+        self.post("/actions", json!({"actions": [source]}));
+    }
+
+    pub fn set_width(&self, pixels: u32) {
+        let size = json!({"width": pixels, "height": 900, "deviceScaleFactor": 1, "mobile": false});
+        self.devtools("Emulation.setDeviceMetricsOverride", size);
+    }
+
+    /// A PNG of the whole page.
+    pub fn screenshot(&self) -> Vec<u8> {
+        let wishes = json!({"captureBeyondViewport": true});
+        let picture = self.devtools("Page.captureScreenshot", wishes);
+        (BASE64_STANDARD.decode(picture["data"].as_str().unwrap())).unwrap()
+    }
+
+    pub fn devtools(&self, method: &str, parameters: Value) -> Value {
+        let request = json!({"cmd": method, "params": parameters});
+        self.post("/goog/cdp/execute", request)
     }
 
     /// Script errors, failed requests and breaches of the content security policy, since last asked.

@@ -56,6 +56,43 @@ fn tiles_are_in_order_of_need_and_a_filter_owns_up_to_what_it_hides() {
 }
 
 #[test]
+fn buttons_are_only_for_those_who_may_command() {
+    for (settings, may_command) in [("", false), ("[http]\nallow_commands = true", true)] {
+        let daemon = Hrvd::embedded(&format!("{SETTINGS}\n{settings}"));
+        send(&daemon, "w/s", &steady(&[120.0], 60));
+        for path in ["/", "/subject?ward=w&subject=s"] {
+            let page = page_with(&daemon, path, "High priority");
+            assert_eq!(page.contains("data-commands"), may_command);
+            assert_eq!(page.contains("http.allow_commands"), !may_command);
+        }
+    }
+}
+
+#[test]
+fn a_test_tells_its_stage_and_then_why_its_result_is_withheld() {
+    let steps = r#"[{ stage = "A", for = "2m" }, { stage = "B", for = "2m" }]"#;
+    let daemon = Hrvd::embedded(&format!("{SETTINGS}\n[protocols]\nshort = {steps}"));
+    let messages = steady(&[60.0], 400);
+    send(&daemon, "w/s", &messages[..1]);
+    daemon.wait_for_beats("s", 10);
+    command(
+        &daemon,
+        "w/s",
+        r#"{"command": "protocol", "name": "short"}"#,
+    );
+    page_with(&daemon, "/", "(baseline), 2\u{a0}min left");
+    send(&daemon, "w/s", &messages[1..10]);
+    page_with(&daemon, "/", "in 30\u{a0}s, give the drink");
+    send(&daemon, "w/s", &messages[10..]);
+    daemon.wait_for_beats("s", 400);
+    assert!(daemon.get("/").contains("Test ended"));
+    for path in ["subject", "report"] {
+        let page = daemon.get(&format!("/{path}?ward=w&subject=s"));
+        assert!(page.contains("<dt>K_M</dt><dd><i>Withheld: no baseline."));
+    }
+}
+
+#[test]
 fn a_silent_subject_shows_no_old_value() {
     let daemon = Hrvd::embedded("[alerts.no_signal]\ndelay = \"5s\"");
     send(&daemon, "w/s", &steady(&[60.0], 60));

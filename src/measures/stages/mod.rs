@@ -6,6 +6,7 @@
 mod accumulator;
 mod baseline;
 mod fractions;
+mod marked;
 mod marks;
 mod recent;
 mod running;
@@ -21,6 +22,7 @@ use self::accumulator::{Accumulator, ONSET_S, Sources};
 use self::baseline::Means;
 pub use self::baseline::Ratios;
 pub use self::fractions::{Condition, Extent};
+pub(crate) use self::marked::MarkedStage;
 pub use self::marks::{Mark, MarkError};
 use self::recent::Recent;
 pub use self::schedule::BASELINE_STAGE;

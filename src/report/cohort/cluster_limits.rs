@@ -25,7 +25,7 @@ pub(super) fn section(findings: &Findings) -> Markup {
         @if let Some(search) = &findings.cluster_search {
             h2 { (TITLE) }
             p { (account(search)) }
-            @if let Some(found) = &search.found { div.scroll { pre { (settings(found).join("\n")) } } }
+            @if let Some(found) = &search.found { div.scroll tabindex="0" { pre { (settings(found).join("\n")) } } }
         }
     }
 }

@@ -41,7 +41,7 @@ impl Page<'_> {
             (sections::model(findings))
             @if let Some(rule) = self.rule {
                 h2 { "Rule" }
-                div.scroll { pre { (text::rule(rule)) } }
+                div.scroll tabindex="0" { pre { (text::rule(rule)) } }
             }
             (sections::means(findings, shown))
             (every("mean", sections::means(findings, findings.parameters.iter()).grid()))
@@ -93,7 +93,7 @@ fn correlations(findings: &Findings, shown: &[usize]) -> Markup {
     };
     html! {
         h2 { "Correlations" }
-        div.scroll { table {
+        div.scroll tabindex="0" { table {
             thead { tr { th {} @for place in 1..=shown.len() { th { (place) } } } }
             tbody { @for (&row, place) in shown.iter().zip(1..) {
                 tr {

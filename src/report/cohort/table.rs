@@ -41,7 +41,7 @@ impl Table {
     /// Without the title and the note.
     pub fn grid(&self) -> Markup {
         html! {
-            div.scroll { table style="white-space: nowrap; font-size: 0.8rem" {
+            div.scroll tabindex="0" { table style="white-space: nowrap; font-size: 0.8rem" {
                 thead { tr { @for heading in &self.headings { th { (heading) } } } }
                 tbody { @for row in &self.rows {
                     tr { th { (row[0]) } @for cell in &row[1..] { td { (cell) } } }

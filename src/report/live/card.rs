@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 
 use maud::{Markup, html};
 
-use super::{PageRequest, sparkline};
+use super::test_progress::TestProgress;
+use super::{PageRequest, controls, sparkline};
 use crate::config::{BURDEN_RULE, Config, Priority, Reference};
 use crate::measures::{Value, WaveBand, Withheld};
 use crate::monitor::{
@@ -24,6 +25,7 @@ pub struct SubjectCard {
     pub(super) rank: TriageRank,
     alerts: Vec<Alert>,
     stage: Option<String>,
+    pub(super) test: Option<TestProgress>,
     baseline_remaining_s: Option<f64>,
     paused_until_unix_ms: Option<i64>,
     newest_beat_unix_ms: Option<i64>,
@@ -71,6 +73,7 @@ impl SubjectCard {
             rank: TriageRank::of(subject),
             alerts,
             stage: status.stage.map(str::to_owned),
+            test: TestProgress::of(subject),
             baseline_remaining_s: status.baseline_remaining_s,
             paused_until_unix_ms: status.paused_until_unix_ms,
             newest_beat_unix_ms: subject.newest_beat_unix_ms(),
@@ -89,13 +92,19 @@ impl SubjectCard {
     }
 
     pub(super) fn tile(&self, request: &PageRequest, config: &Config) -> Markup {
+        let test = self.test.as_ref().map(|test| test.brief(config));
         html! {
-            li { a class={ "tile " (self.tone()) } href=(request.link_to("subject", &self.id)) {
-                h2 { bdi { (self.id.subject) } }
+            li data-key=(self.id) { div class={ "tile " (self.tone()) } {
+                a.open href=(request.link_to("subject", &self.id)) { h2 { bdi { (self.id.subject) } } }
                 p.note { (self.ward_and_stage()) }
-                (self.state(request, config))
+                (self.state(test.unwrap_or_default(), request, config))
             } }
         }
+    }
+
+    pub(super) fn firing_count(&self) -> usize {
+        let alerts = self.alerts.iter();
+        alerts.filter(|it| it.state == AlertState::Firing).count()
     }
 
     pub(super) fn ward_and_stage(&self) -> Markup {
@@ -114,11 +123,18 @@ impl SubjectCard {
         }
     }
 
-    pub(super) fn state(&self, request: &PageRequest, config: &Config) -> Markup {
+    /// `more_remarks` are list items.
+    pub(super) fn state(
+        &self,
+        more_remarks: Markup,
+        request: &PageRequest,
+        config: &Config,
+    ) -> Markup {
         let others = self.rules.iter().filter(|(rule, _)| rule != BURDEN_RULE);
         html! {
             ul.remarks {
-                @for alert in &self.alerts { (alert_item(alert, request)) }
+                @for alert in &self.alerts { (alert_item(alert, &self.id, request)) }
+                (more_remarks)
                 @for remark in self.remarks(request) { li.remark { (remark) } }
             }
             dl.vitals {
@@ -227,7 +243,7 @@ fn circumstances(evidence: &Evidence) -> String {
     text
 }
 
-fn alert_item(alert: &Alert, request: &PageRequest) -> Markup {
+fn alert_item(alert: &Alert, id: &SubjectId, request: &PageRequest) -> Markup {
     let firing = alert.state == AlertState::Firing;
     let heading = match alert.priority {
         Priority::High => "!!! High priority",
@@ -239,12 +255,13 @@ fn alert_item(alert: &Alert, request: &PageRequest) -> Markup {
         .zone
         .format(alert.since, if today { "%H:%M" } else { "%-d %b %H:%M" });
     html! {
-        li class={ "alert " (if firing { alert.priority.name() } else { "acknowledged" }) } {
+        li class={ "alert " (if firing { alert.priority.name() } else { "acknowledged" }) } data-key={ (alert.rule) " " (alert.id) } {
             b { (heading) @if !firing { ", acknowledged" } }
             " " span.since { "at " (since) }
             br;
             (alert.summary) " " span.rule { "(" (alert.rule) ")" }
-            @if let Some(evidence) = &alert.evidence { br; span.since { (circumstances(evidence)) } }
+            @if let Some(evidence) = &alert.evidence { br; span { (circumstances(evidence)) } }
+            @if firing && (request.account.may_command)(&id.ward) { (controls::acknowledge(alert, id, request)) }
         }
     }
 }

@@ -2,12 +2,13 @@
 
 use maud::{Markup, html};
 
-use super::{PageRequest, SubjectCard};
+use super::controls::Controls;
+use super::{FiringAlerts, PageRequest, Records, SubjectCard, WardElsewhere, test_result};
 use crate::beats::{Beat, Flag};
 use crate::ecg::live::RecentEcg;
 use crate::measures::dcwt::Dcwt;
 use crate::measures::{SpectralBands, WaveBand, Withheld};
-use crate::monitor::{Engine, History, Second, Series, Subject, Trace, Trend};
+use crate::monitor::{Engine, History, Second, Series, Subject, SubjectId, Trace, Trend};
 use crate::report::clock::{TimeDisplay, roughly};
 use crate::report::notes;
 use crate::report::plots::{AlertSpan, TimePlots, ecg_strip, points, window_plots};
@@ -16,27 +17,83 @@ use crate::report::{figures, tables};
 /// The kept beats can span days if there was a gap. Only this much is plotted beat by beat.
 const LONGEST_DETAIL_S: f64 = 7200.0;
 
-pub fn subject_page(
+/// `firing` is of the subject's whole ward.
+pub(crate) fn subject_page(
     subject: &Subject,
     ecg: Option<&RecentEcg>,
+    records: &Records,
+    firing: &FiringAlerts,
     engine: &Engine,
     request: &PageRequest,
 ) -> String {
     let engine = engine.for_ward(&subject.id().ward);
     let card = SubjectCard::of(subject);
+    let (id, config) = (subject.id(), engine.config());
+    let running = card.test.as_ref().filter(|test| test.is_running());
+    let controls = Controls {
+        subject,
+        test: running,
+        config,
+        request,
+    };
+    let others_firing = firing.count().saturating_sub(card.firing_count());
     let body = html! {
         (request.back_link())
-        h1 { bdi { (subject.id().subject) } }
-        p.note { (card.ward_and_stage()) }
-        div class={ "tile " (card.tone()) } { (card.state(request, engine.config())) }
+        h1 { bdi { (id.subject) } }
+        p.note {
+            (card.ward_and_stage())
+            @if let Some(admission) = subject.admission() { " · admission " bdi { (admission) } }
+            @if others_firing > 0 { " · " b { "alerts firing for others in this ward: " (others_firing) } }
+        }
+        div.bedside {
+            div {
+                div class={ "tile " (card.tone()) } { (card.state(html! {}, request, config)) }
+                @if let Some(test) = running { (test.in_full(request)) }
+                @if let Some(test) = card.test.as_ref().filter(|test| test.has_result()) {
+                    (test_result::panel(subject, test, config, request))
+                }
+                (records.links(id, true, request))
+            }
+            (controls.render())
+        }
         div { @if let Some(ecg) = ecg {
             h2 { "The newest ECG" }
             (ecg_strip(&ecg.strip, &ecg.peaks))
             p { "A beat is marked up to 3 s after it shows." }
         } }
-        (record(subject, engine, request).unwrap_or_default())
+        div { (record(subject, engine, request).unwrap_or_default()) }
+        (records.trail(request))
+        (firing.render())
     };
-    request.page(&subject.id().to_string(), "subject", body)
+    request.page(&id.to_string(), "subject", body)
+}
+
+/// For a subject that this daemon does not monitor. `None` if nothing is known of it.
+pub(crate) fn absent_subject_page(
+    id: &SubjectId,
+    records: &Records,
+    elsewhere: Option<&WardElsewhere>,
+    request: &PageRequest,
+) -> Option<String> {
+    let state = match (elsewhere, records.discharge()) {
+        (Some(ward), _) => html! { "Another instance serves this ward. " (ward.link(request)) },
+        (None, Some(row)) => html! {
+            "Discharged on " (request.zone.format(row.at_ms, "%-d %b at %H:%M")) ". New beats would start a new stay."
+        },
+        (None, None) if records.audit_trail.as_ref()?.is_empty() => return None,
+        (None, None) => html! { "Not monitored at present." },
+    };
+    let body = html! {
+        (request.back_link())
+        h1 { bdi { (id.subject) } }
+        p.note { "Ward " bdi { (id.ward) } }
+        p #absent .lead data-key="absent" { (state) }
+        @if elsewhere.is_none() {
+            (records.links(id, false, request))
+            (records.trail(request))
+        }
+    };
+    Some(request.page(&id.to_string(), "subject", body))
 }
 
 /// The same table as `analyze --beats` writes.
@@ -170,7 +227,7 @@ fn alerts(alert_spans: &[AlertSpan], clock: TimeDisplay) -> Markup {
         @if alert_spans.is_empty() {
             p { "None." }
         } @else {
-            div.scroll { table {
+            div.scroll tabindex="0" { table {
                 thead { tr { th { "Rule" } th { "From" } th { "To" } } }
                 tbody { @for span in alert_spans.iter().rev() { tr {
                     th { (span.rule) }

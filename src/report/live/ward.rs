@@ -6,7 +6,9 @@ use std::collections::{BTreeSet, HashSet};
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::{PageRequest, SubjectCard, sparkline};
+use super::{
+    FiringAlerts, PageRequest, SubjectCard, WardElsewhere, controls, elsewhere, sparkline,
+};
 use crate::config::Config;
 use crate::monitor::{SubjectId, TriageRank};
 use crate::report::clock::roughly;
@@ -27,12 +29,21 @@ pub struct Filter {
     page: usize,
 }
 
+impl Filter {
+    /// Empty for all wards.
+    pub(crate) fn ward(&self) -> &str {
+        &self.ward
+    }
+}
+
 /// The subjects that pass a filter, in triage order.
 pub struct WardPage {
     filter: Filter,
     wards: BTreeSet<String>,
     matching: Vec<(TriageRank, SubjectId)>,
     hidden: Vec<TriageRank>,
+    pub(crate) firing: FiringAlerts,
+    pub(crate) elsewhere: Vec<WardElsewhere>,
 }
 
 impl WardPage {
@@ -62,6 +73,8 @@ impl WardPage {
             wards,
             matching,
             hidden,
+            firing: FiringAlerts::default(),
+            elsewhere: Vec::new(),
         }
     }
 
@@ -90,12 +103,16 @@ impl WardPage {
             0 => heading.clone(),
             firing => format!("({firing}) {heading}"),
         };
+        let may_command = |card: &SubjectCard| (request.account.may_command)(&card.id.ward);
         let body = html! {
             h1 { (heading) }
             (self.form())
+            (elsewhere::links(&self.elsewhere, request))
             (self.counts())
+            @if !cards.iter().all(may_command) { (controls::how_to_get_them(request)) }
             ul.tiles { @for card in &cards { (card.tile(request, config)) } }
             (self.pager(request))
+            (self.firing.render())
             p.note {
                 "Those with alerts come first. LF energy is the wavelet energy of the heart rate's slow swings ("
                 (config.bands.lf.low_hz) "–" (config.bands.lf.high_hz) " Hz), as a multiple of the subject's own \
@@ -117,7 +134,7 @@ impl WardPage {
 
     fn form(&self) -> Markup {
         html! {
-            form role="search" action="./" {
+            form.search role="search" action="./" {
                 select name="ward" aria-label="Ward" {
                     option value="" { "All wards" }
                     @for ward in &self.wards {
@@ -143,12 +160,14 @@ impl WardPage {
         ];
         let hidden_firing = self.hidden.iter().filter(|rank| rank.is_firing()).count();
         html! {
-            p.counts {
+            p.counts data-key="counts" {
                 @if total > 0 {
                     (total) @if total == 1 { " subject: " } @else { " subjects: " }
                     b { (firing) " with an alert firing" }
                     @for (count, words) in others { @if count > 0 { ", " (count) " " (words) } }
                     "."
+                } @else if self.elsewhere.iter().any(|it| it.ward == self.filter.ward) {
+                    "Another instance serves this ward. Its link is above."
                 } @else if self.hidden.is_empty() {
                     "No subjects yet. One appears here with its first beats."
                 } @else {
@@ -176,7 +195,7 @@ impl WardPage {
             )
         };
         html! {
-            nav.pager { @if pages > 1 {
+            nav.pager aria-label="Pages" data-key="pager" { @if pages > 1 {
                 @if *page > 1 { a href=(link(page - 1)) rel="prev" { "← Previous" } }
                 span { "Page " (page) " of " (pages) }
                 @if *page < pages { a href=(link(page + 1)) rel="next" { "Next →" } }
