@@ -36,7 +36,7 @@ fn main() {
     if let Some(port) = options.floor_of {
         return floor::subscribe(port);
     }
-    let mut rig = Rig::start(options.cluster);
+    let mut rig = Rig::start(options.cluster, options.keep_recordings);
     let empty_mb = resident_mb(rig.daemon_pid);
     let sent = Arc::new(Sent::new(options.subjects));
     let mut gateway = Gateway::new(&rig.broker_url(), &options, Arc::clone(&sent));

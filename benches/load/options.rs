@@ -32,6 +32,9 @@ pub struct Options {
     /// Keep the state in three NATS servers instead of SQLite
     #[arg(long)]
     pub cluster: bool,
+    /// Turn recordings on
+    #[arg(long)]
+    pub keep_recordings: bool,
     /// Leave the floor subscriber out
     #[arg(long)]
     pub no_floor: bool,

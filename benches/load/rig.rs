@@ -30,10 +30,10 @@ impl Cpu {
 }
 
 impl Rig {
-    pub fn start(in_cluster: bool) -> Self {
+    pub fn start(in_cluster: bool, keeps_recordings: bool) -> Self {
         let mut broker = start_broker();
         let mut nats = in_cluster.then(Nats::start);
-        let mut daemon = Hrvd::on_broker(&broker.url(), &settings(nats.as_ref()));
+        let mut daemon = Hrvd::on_broker(&broker.url(), &settings(nats.as_ref(), keeps_recordings));
         let daemon_pid = daemon.process().id();
         let mut names = vec![
             ("hrvd", daemon_pid),
@@ -82,7 +82,12 @@ fn start_broker() -> Mosquitto {
     broker
 }
 
-fn settings(nats: Option<&Nats>) -> String {
+fn settings(nats: Option<&Nats>, keeps_recordings: bool) -> String {
+    let recordings = if keeps_recordings {
+        "recordings.keep = '30d'"
+    } else {
+        ""
+    };
     let wards: Vec<String> = (0..WARDS).map(|ward| format!("w{ward}")).collect();
     let cluster = |nats: &Nats| {
         format!(
@@ -91,7 +96,7 @@ fn settings(nats: Option<&Nats>) -> String {
         )
     };
     format!(
-        "daemon.max_subjects = 200000\n{}",
+        "daemon.max_subjects = 200000\n{recordings}\n{}",
         nats.map(cluster).unwrap_or_default()
     )
 }

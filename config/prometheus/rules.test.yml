@@ -106,6 +106,7 @@ tests:
       - { series: hrvd_oldest_undelivered_alert_age_seconds, values: 0x13 20x5 60+60x20 }
       - { series: hrvd_broker_sessions_lost_total, values: 0x29 1x10 }
       - { series: hrvd_thinning, values: 0x19 1x20 }
+      - { series: hrvd_archive_writable, values: 1x13 0 1x4 0x20 }
       - { series: 'hrvd_messages_rejected_total{reason="late"}', values: 0 1x18 1+1x20 }
       - { series: hrvd_engine_faults_total, values: 0x29 1x10 }
       - { series: hrvd_config_last_reload_successful, values: 1x19 0x20 }
@@ -127,6 +128,7 @@ tests:
           - { labels: '{alertname="HrvdWardUnlisted"}', value: 1 }
           - { labels: '{alertname="HrvdSessionLost"}', value: 1 }
           - { labels: '{alertname="HrvdOverloaded"}', value: 1 }
+          - { labels: '{alertname="HrvdArchiveFailing"}', value: 1 }
           - { labels: '{alertname="HrvdRefusingMessages"}', value: 1 }
           - { labels: '{alertname="HrvdEngineFault"}', value: 1 }
           - { labels: '{alertname="HrvdReloadRefused"}', value: 1 }

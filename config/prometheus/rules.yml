@@ -76,6 +76,13 @@ groups:
         annotations:
           summary: The broker refuses hrvd's alerts or reports. Check its access rules.
 
+      - alert: HrvdArchiveFailing
+        expr: hrvd_archive_writable == 0
+        for: 5m
+        labels: { about: daemon, severity: warning }
+        annotations:
+          summary: Recordings and audit events cannot be archived, and will be lost if that lasts. hrvd's log says why.
+
       - alert: HrvdSessionLost
         # The counter of a daemon that has just started has no earlier sample to rise from.
         expr: |

@@ -7,6 +7,7 @@ mod advice;
 mod ecg;
 mod faults;
 mod migration;
+mod recordings;
 mod setup;
 mod sharing;
 mod storage;

@@ -19,6 +19,7 @@ mod overload;
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
 mod processors;
 mod profiles;
+mod recordings;
 mod security;
 mod service;
 mod stalled;

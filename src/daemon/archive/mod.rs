@@ -1,6 +1,8 @@
 //! Recordings and the audit trail: what the store has, joined with what the subjects still hold.
 
 mod archiver;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

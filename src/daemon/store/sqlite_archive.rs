@@ -1,6 +1,7 @@
 //! The archive in a state directory: `archive.db`.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use rusqlite::{Connection, Params, params};
@@ -24,6 +25,8 @@ const SCHEMA: &str = "
     CREATE TABLE sizes (kind TEXT PRIMARY KEY, bytes INTEGER NOT NULL) WITHOUT ROWID;";
 const ROW_ALLOWANCE_BYTES: usize = 500;
 const MOST_PRUNED_AT_ONCE: i64 = 2000;
+/// Readers share the thread, and a backup may hold the log for minutes.
+const LONGEST_LOCK_WAIT: Duration = Duration::from_millis(200);
 const READ_AT_ONCE: usize = 256;
 const OF_SUBJECT: &str = "FROM series JOIN chunks ON chunks.series = series.id
     WHERE series.kind = ?1 AND ward = ?2 AND subject = ?3 AND name = coalesce(?4, name)";
@@ -53,6 +56,7 @@ impl SqliteArchive {
         };
         let database = database.share()?;
         (database.connection).pragma_update(None, "secure_delete", true)?;
+        database.connection.busy_timeout(LONGEST_LOCK_WAIT)?;
         Ok(Some(database))
     }
 

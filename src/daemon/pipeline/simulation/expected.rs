@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::beats::Interval;
 use crate::daemon::pipeline::entry::Entry;
 use crate::monitor::{Alert, Engine, Output, Sink, Subject, SubjectId};
 
@@ -9,11 +10,13 @@ use crate::monitor::{Alert, Engine, Output, Sink, Subject, SubjectId};
 pub struct Expected {
     pub subjects: BTreeMap<SubjectId, Subject>,
     pub alerts: Vec<Alert>,
+    pub intervals: BTreeMap<SubjectId, Vec<Interval>>,
 }
 
 #[derive(Default)]
 struct Collector {
     alerts: Vec<Alert>,
+    intervals: Vec<Interval>,
     discharged: bool,
 }
 
@@ -24,6 +27,10 @@ impl Sink for Collector {
             Output::Discharged => self.discharged = true,
             _ => {}
         }
+    }
+
+    fn note_interval(&mut self, interval: Interval) {
+        self.intervals.push(interval);
     }
 
     fn wants_metrics(&self) -> bool {
@@ -49,6 +56,11 @@ impl Expected {
                     subject.apply(engine, &entry.input, entry.at, &mut out);
                 }
                 expected.alerts.extend(out.alerts);
+                expected
+                    .intervals
+                    .entry(id.clone())
+                    .or_default()
+                    .extend(out.intervals);
                 if out.discharged {
                     discharged.insert(id.clone());
                 }

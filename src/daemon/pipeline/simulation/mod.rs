@@ -2,6 +2,7 @@
 //!
 //! A failure names its seed, and `HRVD_SEED=N cargo test --lib simulation` runs that one alone.
 
+mod archive;
 mod broker;
 mod disk;
 mod expected;
@@ -18,6 +19,7 @@ use super::injected_panics::{ENGINE_RR_MS, PARSER_PAYLOAD};
 use super::snapshot;
 use super::state::Environment;
 use crate::config::Config;
+use crate::monitor::recording::StayRecording;
 use crate::monitor::{Alert, AlertState, Subject, SubjectId};
 use expected::Expected;
 use faults::Faults;
@@ -55,10 +57,12 @@ struct Outcome<'a> {
 }
 
 impl<'a> Outcome<'a> {
-    fn of(world: World<'a>, env: &Environment, traffic: Vec<Sent>) -> Self {
+    fn of(mut world: World<'a>, env: &Environment, traffic: Vec<Sent>) -> Self {
         let engine = env.engine.read();
         let saved = world.state.snapshots.iter().filter_map(|(id, saved)| {
-            let (_, subject) = snapshot::decode(&saved.state, &engine).unwrap();
+            let (header, subject) = snapshot::decode(&saved.state, &engine).unwrap();
+            let held = header.recorder.chunks(subject.as_ref(), true);
+            held.iter().for_each(|chunk| world.archive.add(chunk));
             Some((id.clone(), subject?))
         });
         let alerts = (world.output.consumed.iter())
@@ -107,6 +111,31 @@ impl<'a> Outcome<'a> {
             own
         };
         assert_eq!(own(&self.alerts), own(&self.expected.alerts));
+
+        let parts = self
+            .world
+            .archive
+            .chunks_of(&id)
+            .filter(|it| it.part().is_some());
+        let stay = StayRecording::join(&Vec::from_iter(parts.cloned())).unwrap();
+        let (intervals, alerts) = stay.map(|it| (it.intervals, it.alerts)).unwrap_or_default();
+        let given = self
+            .expected
+            .intervals
+            .get(&id)
+            .cloned()
+            .unwrap_or_default();
+        assert_eq!(intervals.len(), given.len(), "{name}");
+        for (recorded, given) in intervals.iter().zip(given) {
+            assert!((recorded.rr_ms - given.rr_ms).abs() <= 0.001 && recorded.lost == given.lost);
+        }
+        assert_eq!(own(&alerts), own(&self.expected.alerts));
+        let commands = self
+            .world
+            .archive
+            .chunks_of(&id)
+            .filter_map(|it| it.event());
+        assert_eq!(commands.count(), usize::from(name == "leaving"));
 
         let prefix = format!("hrv/w/{name}/alerts/");
         let retained = (self.world.output.retained.iter())

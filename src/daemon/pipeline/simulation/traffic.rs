@@ -10,6 +10,7 @@ use crate::monitor::Input;
 /// The rule fires in each fast phase of [`heart`].
 pub const SETTINGS: &str = "
     daemon = { snapshot_interval = '5s', queue_limit = 1000 }
+    recordings.keep = '200s'
     cleaning.method = 'off'
     dcwt.enabled = false
     alerts.no_signal.delay = '6s'

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use futures_util::FutureExt;
 
+use super::archive::ArchiveDisk;
 use super::broker::{InputSession, OutputSession};
 use super::disk::{JournalDisk, StateDisk};
 use super::faults::{Faults, Outage};
@@ -37,6 +38,7 @@ struct Daemon {
 pub struct World<'a> {
     pub journal: JournalDisk,
     pub state: StateDisk,
+    pub archive: ArchiveDisk,
     pub output: OutputSession,
     input: InputSession,
     env: &'a Environment,
@@ -56,6 +58,7 @@ impl<'a> World<'a> {
         let mut world = Self {
             journal: JournalDisk::default(),
             state: StateDisk::default(),
+            archive: ArchiveDisk::default(),
             output: OutputSession::default(),
             input: InputSession::default(),
             env,
@@ -120,12 +123,14 @@ impl<'a> World<'a> {
         if self.daemon.is_none() {
             return self.start_daemon();
         }
+        self.archive.step(&self.env.archive, &mut self.faults);
         for _ in 0..4 {
             self.step_one_part();
         }
     }
 
     fn start_daemon(&mut self) {
+        self.env.archive.take();
         let process = Process::start(
             self.env,
             &mut self.journal,
