@@ -36,7 +36,9 @@ impl Erase {
             mut stays,
             failures,
         } = stays::find(&self.daemon.api(TIMEOUT)?, Some(subject))?;
-        failures.into_iter().try_for_each(Err)?;
+        for failure in failures {
+            eprintln!("hrvd: a stay of the last minutes may not be listed: {failure:#}");
+        }
         ensure!(!stays.is_empty(), "{subject} has no recorded stay");
         for id in &self.stays {
             let is_known = stays.iter().any(|stay| stay.info.id == *id);

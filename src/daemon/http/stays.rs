@@ -297,13 +297,6 @@ async fn erase(
             "name the stay with &stay=ID".to_owned(),
         ));
     }
-    if !choice.elsewhere(&shared, &viewer).is_empty() {
-        let why = format!(
-            "another instance serves the ward {:?}; erase it there",
-            id.ward
-        );
-        return Err(Failure(StatusCode::MISDIRECTED_REQUEST, why));
-    }
     let issuer = command::issuer(&viewer, &headers);
     match shared
         .archive()

@@ -54,8 +54,6 @@ pub(super) fn read(text: &str, options: &ReadOptions) -> Option<Result<Reading, 
     for line in lines.by_ref().take_while(|line| *line != HEADINGS) {
         if let Some(time) = line.strip_prefix(FIRST_BEAT) {
             reading.start_unix_ms = Some(time.parse::<Timestamp>().ok()?.as_millisecond());
-        } else if let Some(name) = line.strip_prefix(PROFILE) {
-            reading.profile = Profile::ALL.into_iter().find(|it| it.name() == name);
         } else if !line.starts_with('#') {
             return None;
         }
@@ -71,6 +69,17 @@ pub(super) fn read(text: &str, options: &ReadOptions) -> Option<Result<Reading, 
     }
     reading.is_exact = true;
     Some(Ok(reading))
+}
+
+/// It holds even for a file that was saved anew, and is read as a table.
+pub(super) fn stated_profile(text: &str) -> Option<Profile> {
+    let lines = text
+        .lines()
+        .map(|line| line.trim_matches(['"', ',', ';', '\t', ' ']));
+    let mut comments = lines.take_while(|line| line.starts_with('#'));
+    comments.next().filter(|line| *line == TITLE)?;
+    let name = comments.find_map(|line| line.strip_prefix(PROFILE))?;
+    Profile::ALL.into_iter().find(|it| it.name() == name)
 }
 
 fn row(line: &str) -> Option<(f64, Interval)> {
@@ -108,6 +117,7 @@ mod tests {
             assert_eq!(read.intervals, intervals);
             assert_eq!(read.start_unix_ms, Some(1_700_000_000_123));
             assert_eq!(read.profile, Some(Profile::Neonate));
+            assert_eq!(stated_profile(&text.replace('\n', ";;\r\n")), read.profile);
         }
     }
 

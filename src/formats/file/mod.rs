@@ -201,6 +201,7 @@ fn read_content(
     foreign::check_text(&text.content)?;
     let intervals = read_intervals(&text.content, options);
     let mut reading = or_from_ecg(intervals, &text.content, options)?;
+    reading.profile = exported::stated_profile(&text.content);
     if text.encoding.starts_with("UTF-16") {
         reading.notes.push("UTF-16".into());
     }
