@@ -9,7 +9,9 @@ use crate::study::{MESSAGES_TO_END, MESSAGES_TO_RESULT, SUBJECT_PAGE, Study};
 
 const AXE: &str = "tests/pages/lint/node_modules/axe-core/axe.min.js";
 /// A chart is checked as one picture. Its thousands of marks would take most of the time.
-const FAULTS: &str = "axe.run({exclude: 'svg > *'}, {resultTypes: ['violations']}).then(found => found.violations.map(
+/// Contrast is slow to check too, and is the same at every width.
+const FAULTS: &str = "axe.run({exclude: 'svg > *'}, {resultTypes: ['violations'],
+    rules: {'color-contrast': {enabled: innerWidth > 1000}}}).then(found => found.violations.map(
     ({id, impact, nodes}) => ({id, impact, first: nodes[0].html.slice(0, 200)})))";
 const SMALL_CONTROLS: &str = "[...document.querySelectorAll('button, select, input, summary, .button, nav a')]
     .filter(it => it.checkVisibility() && Math.min(it.offsetWidth, it.offsetHeight) < 44).map(it => it.outerHTML)";

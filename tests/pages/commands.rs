@@ -174,7 +174,7 @@ fn the_keyboard_alone_gives_every_command() {
     confirm();
     browser.wait_to_see("#outcome", "Done. Take a new baseline");
     submit("protocol");
-    browser.wait_to_see("#test", "Stage rest");
+    browser.wait_to_see("#test", "Next: in 30\u{a0}min, give the drink");
     browser.tab_to("[data-key=stage] input");
     browser.press_keys(&format!("<b>walk{ENTER}"));
     browser.wait_to_see("#test", "Stage <b>walk");

@@ -133,6 +133,7 @@ impl Controls<'_> {
 
     fn protocol(&self) -> Markup {
         let protocols = &self.config.protocols.0;
+        let usual = self.protocol_with_drink().map(|(name, _)| name);
         let form = CommandForm {
             key: "protocol",
             label: "Start a test",
@@ -142,7 +143,7 @@ impl Controls<'_> {
         let fields = html! {
             label { span { "Protocol" } select name="name" {
                 @for (name, steps) in protocols {
-                    option value=(name) { (name) ", " (length(Span::millis(duration_ms(steps) as u64))) }
+                    option value=(name) selected[Some(name) == usual] { (name) ", " (length(Span::millis(duration_ms(steps) as u64))) }
                 }
             } }
             (self.ago("It began"))
@@ -184,7 +185,10 @@ impl Controls<'_> {
         let test = self.test?;
         let open_from_s = test.now_s - self.config.stages.late_mark.as_secs();
         test.stages.iter().find(|stage| {
-            stage.is_planned && stage.name == DRINK_STAGE && stage.start_s >= open_from_s
+            stage.is_planned
+                && stage.name == DRINK_STAGE
+                && stage.start_s >= open_from_s
+                && !test.has_ended(stage)
         })?;
         Some((
             vec![json!({"command": "stage", "name": DRINK_STAGE, "ago": null})],

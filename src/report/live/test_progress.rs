@@ -55,7 +55,7 @@ impl TestProgress {
         !self.is_running() || response.is_some_and(|stage| self.has_ended(stage))
     }
 
-    fn has_ended(&self, stage: &MarkedStage) -> bool {
+    pub fn has_ended(&self, stage: &MarkedStage) -> bool {
         stage.end_s.is_some_and(|end_s| end_s <= self.now_s)
     }
 
