@@ -7,6 +7,7 @@ mod advice;
 mod ecg;
 mod faults;
 mod migration;
+mod pages;
 mod recordings;
 mod setup;
 mod sharing;

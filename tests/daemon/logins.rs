@@ -4,7 +4,7 @@ use hrvd::daemon::{Role, Users};
 
 use crate::http_commands::{FROM_ELSEWHERE, STAGE};
 use crate::support::http::{Answer, Headers, basic, post_command, send, write_users};
-use crate::support::{Hrvd, wait_until};
+use crate::support::{Client, Hrvd, hrvd, run_ok, wait_until};
 
 const WITH_USERS: &str = "http.users_file = 'users.toml'\n";
 
@@ -56,6 +56,73 @@ fn cookie(answer: &Answer) -> String {
 
 fn status_with(daemon: &Hrvd, cookie: &str) -> u16 {
     send(daemon, "GET /api/subjects", &[("cookie", cookie)], "").status
+}
+
+#[test]
+fn every_route_holds_a_user_to_their_role_and_wards() {
+    let daemon = with_users(&format!("{WITH_USERS}alerts.no_signal.delay = '1s'"));
+    let mut gateway = Client::to(&daemon.broker_url());
+    gateway.publish("hrv/w/s/beats", "800");
+    gateway.publish("hrv/far-ward/far-bed/beats", "800");
+    wait_until("an alert in the other ward", || {
+        get_as(&daemon, "everywhere", "/api/alerts")
+            .body
+            .contains("far-bed")
+    });
+    let lists = ["/", "/api/subjects", "/api/alerts"];
+    let own = [
+        "/subject?ward=w&subject=s",
+        "/beats.csv?ward=w&subject=s",
+        "/api/cluster",
+    ];
+    for path in lists.into_iter().chain(own) {
+        assert_eq!(daemon.status(path), Some(401), "{path}");
+        for (name, status) in [
+            ("operator", 200),
+            ("consumer", 200),
+            ("gateway", 403),
+            ("bridge", 403),
+            ("nobody", 401),
+        ] {
+            let answer = get_as(&daemon, name, path);
+            assert_eq!(answer.status, status, "{name} {path}");
+            assert!(
+                !answer.body.contains("far-ward") && !answer.body.contains("far-bed"),
+                "{name} {path}"
+            );
+        }
+    }
+    assert!(
+        !get_as(&daemon, "operator", "/?ward=far-ward")
+            .body
+            .contains("far-bed")
+    );
+    for path in lists {
+        assert!(get_as(&daemon, "everywhere", path).body.contains("far-bed"));
+    }
+    for (path, status) in [
+        ("/subject?ward=far-ward&subject=far-bed", 404),
+        ("/beats.csv?ward=far-ward&subject=far-bed", 404),
+        ("/metrics", 403),
+    ] {
+        assert_eq!(get_as(&daemon, "operator", path).status, status, "{path}");
+        assert_eq!(get_as(&daemon, "everywhere", path).status, 200, "{path}");
+    }
+    for name in ["consumer", "everywhere", "gateway", "bridge"] {
+        assert_eq!(command_as(&daemon, name, "w"), 403, "{name}");
+    }
+    assert_eq!(command_as(&daemon, "operator", "far-ward"), 403);
+    assert_eq!(command_as(&daemon, "operator", "w"), 200);
+    assert!(!daemon.log().contains("-secret"));
+    // Users count as authentication beyond loopback.
+    let mut check = hrvd();
+    run_ok(check.current_dir(daemon.path("")).args([
+        "check",
+        "--config",
+        "hrvd.toml",
+        "--http",
+        "0.0.0.0:9810",
+    ]));
 }
 
 #[test]
