@@ -1,7 +1,13 @@
 //! Writes a format's current version, and reads any version up to it.
 
+use std::borrow::Cow;
+
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserializer, Serialize};
+
+/// MessagePack never uses this byte. After a version byte, it opens an LZ4 block.
+const COMPRESSED: u8 = 0xc1;
+const LARGEST_LZ4_RATIO: usize = 255;
 
 #[derive(Debug, thiserror::Error)]
 pub enum DecodeError {
@@ -63,8 +69,7 @@ impl<Tree> Format<Tree> {
 }
 
 impl MessagePack {
-    /// A subject has its version byte even in version 1. It is searched for unknown fields only
-    /// after a migration, because that search allocates for each of its hundreds of fields.
+    /// A subject has its version byte even in version 1.
     pub const fn for_subjects(mut self) -> Self {
         self.is_subject = true;
         self
@@ -84,15 +89,24 @@ impl MessagePack {
         rmp_serde::encode::write_named(bytes, value).expect("a Vec takes any bytes");
     }
 
-    pub fn decode<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T, DecodeError> {
-        match self.split_version(bytes)? {
-            ([], body) if self.is_subject => rmp_serde::from_slice(body).map_err(damaged),
-            ([], body) => decode_known_fields(&mut rmp_serde::Deserializer::from_read_ref(body)),
-            _ => {
-                let body = rmp_serde::to_vec(&self.migrated_tree(bytes)?).map_err(damaged)?;
-                decode_known_fields(&mut rmp_serde::Deserializer::from_read_ref(&body))
+    /// Makes what [`Self::encode`] gave smaller, if it has a version byte and can be.
+    pub fn compress(&self, encoded: &mut Vec<u8>) {
+        if let [..128, body @ ..] = encoded.as_slice() {
+            let compressed = lz4_flex::block::compress_prepend_size(body);
+            if compressed.len() < body.len() {
+                encoded.truncate(1);
+                encoded.push(COMPRESSED);
+                encoded.extend(compressed);
             }
         }
+    }
+
+    pub fn decode<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T, DecodeError> {
+        let body = match self.split_version(bytes)? {
+            ([], body) => decompressed(body)?,
+            _ => (rmp_serde::to_vec(&self.migrated_tree(bytes)?).map_err(damaged)?).into(),
+        };
+        decode_known_fields(&mut rmp_serde::Deserializer::from_read_ref(&*body))
     }
 
     /// Decodes the value that `bytes` start with, and gives what follows it.
@@ -112,7 +126,8 @@ impl MessagePack {
 
     pub(super) fn migrated_tree(&self, bytes: &[u8]) -> Result<rmpv::Value, DecodeError> {
         let (migrations, body) = self.split_version(bytes)?;
-        migrate(rmp_serde::from_slice(body).map_err(damaged)?, migrations)
+        let tree = rmp_serde::from_slice(&decompressed(body)?).map_err(damaged)?;
+        migrate(tree, migrations)
     }
 
     /// The migrations that `bytes` need, and what follows their version byte.
@@ -149,6 +164,17 @@ impl Json {
         }
         serde_json::from_value(tree).map_err(damaged)
     }
+}
+
+fn decompressed(body: &[u8]) -> Result<Cow<'_, [u8]>, DecodeError> {
+    let [COMPRESSED, rest @ ..] = body else {
+        return Ok(body.into());
+    };
+    let (bytes, block) = lz4_flex::block::uncompressed_size(rest).map_err(damaged)?;
+    let bytes = bytes.min(LARGEST_LZ4_RATIO * block.len());
+    Ok(lz4_flex::block::decompress(block, bytes)
+        .map_err(damaged)?
+        .into())
 }
 
 fn migrate<Tree>(mut tree: Tree, migrations: &[Migration<Tree>]) -> Result<Tree, DecodeError> {

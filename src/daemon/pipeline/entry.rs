@@ -86,6 +86,7 @@ pub fn total_weight(entries: &[Entry]) -> usize {
 pub fn encode_batch(entries: &[Entry], batch: &mut Vec<u8>) {
     batch.clear();
     JOURNAL_BATCH.encode_into(&entries, batch);
+    JOURNAL_BATCH.compress(batch);
 }
 
 pub fn decode_batch(batch: &[u8]) -> Result<Vec<Entry>> {

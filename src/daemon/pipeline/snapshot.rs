@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::monitor::recording::Recorder;
 use crate::monitor::{Engine, Stays, Subject};
-use crate::stored::SNAPSHOT_HEADER;
+use crate::stored::{SNAPSHOT_HEADER, SUBJECT};
 
 /// A snapshot is this, and then the engine's own bytes, which a discharged subject lacks.
 #[derive(Default, Serialize, Deserialize)]
@@ -25,7 +25,9 @@ pub struct SnapshotHeader {
 pub fn encode(header: &SnapshotHeader, subject: Option<&Subject>) -> Vec<u8> {
     let mut state = SNAPSHOT_HEADER.encode(header);
     if let Some(subject) = subject {
-        state.extend_from_slice(&subject.save());
+        let mut saved = subject.save();
+        SUBJECT.compress(&mut saved);
+        state.extend(saved);
     }
     state
 }

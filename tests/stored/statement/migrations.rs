@@ -87,6 +87,21 @@ fn damaged_data_is_refused() {
 }
 
 #[test]
+fn a_compressed_value_is_migrated_and_read_and_a_cut_one_refused() {
+    const KEEPS_ALL: MessagePack = MessagePack::new("test", &[|_| Ok(()), |_| Ok(())]);
+    let value = vec![123_456_u32; 1000];
+    for format in [SECOND, KEEPS_ALL] {
+        let mut bytes = format.encode(&value);
+        format.compress(&mut bytes);
+        assert!(bytes.len() < 100);
+        assert_eq!(KEEPS_ALL.decode::<Vec<u32>>(&bytes).unwrap(), value);
+        for length in 0..bytes.len() {
+            assert!(KEEPS_ALL.decode::<Vec<u32>>(&bytes[..length]).is_err());
+        }
+    }
+}
+
+#[test]
 fn an_unknown_field_is_refused() {
     let expected = "it is damaged: it has an unknown field, wait_s";
     assert_eq!(

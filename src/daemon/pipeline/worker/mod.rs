@@ -271,7 +271,8 @@ impl Worker {
         let state = &self.ingest.state;
         let is_listening = state.is_listening();
         let has_archiver = state.env.archive.is_served();
-        let interval = state.env.config.daemon.snapshot_interval;
+        let subjects = state.admitted.lock().len();
+        let interval = unsaved::interval_for(subjects, state.env.config.daemon.snapshot_interval);
         let (mut entries, mut forgotten) = (Vec::new(), Vec::new());
         self.snapshots.start_sweep();
         for (key, slot) in self.table.iter_mut() {

@@ -8,6 +8,14 @@ const SHORTEST_WAIT_MS: i64 = 1000;
 /// Live input weighs 2 or 3 a second, so it reaches the interval by the clock first.
 const WEIGHT_OF_A_SECOND: f64 = 4.0;
 
+/// Snapshots are most of a large site's disk writes, so it trades those for a longer replay.
+const MANY_SUBJECTS: usize = 5000;
+
+pub fn interval_for(subjects: usize, setting: Span) -> Span {
+    let factor = if subjects > MANY_SUBJECTS { 2 } else { 1 };
+    Span::millis(factor * setting.as_millis() as u64)
+}
+
 /// The input since a subject's last snapshot.
 pub struct Unsaved {
     pub first: Position,
