@@ -15,3 +15,11 @@ pub fn push_in_tiers<T>(list: &mut VecDeque<T>, item: T, tiers: &[usize]) {
     }
     list.push_back(item);
 }
+
+/// Gives back the room that a list once needed, so that a subject does not keep its largest size.
+pub fn shrink_if_roomy<T>(list: &mut VecDeque<T>, least: usize) {
+    let needed = least.max(list.len() + list.len() / 4);
+    if list.capacity() > needed + needed / 2 {
+        list.shrink_to(needed);
+    }
+}

@@ -9,6 +9,7 @@ pub mod beats;
 mod bridge;
 mod cli;
 mod client;
+mod compact;
 #[doc(hidden)]
 pub mod config;
 #[doc(hidden)]

@@ -6,6 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::beats::{Beat, Marks};
+use crate::compact::{Intervals, RunLengths};
 use crate::growth::push_in_tiers;
 use crate::measures::Value;
 use crate::packed::Packed;
@@ -68,10 +69,8 @@ impl Packed for Bucket {
 /// Times are in seconds from the first beat.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct History {
-    #[serde(with = "crate::packed")]
-    rr_ms: VecDeque<f32>,
-    #[serde(with = "crate::packed")]
-    marks: VecDeque<Marks>,
+    rr_ms: Intervals,
+    marks: RunLengths<Marks>,
     last_beat_s: f64,
     #[serde(with = "crate::packed")]
     buckets: VecDeque<Bucket>,
@@ -84,9 +83,9 @@ impl History {
     /// The newest beats, oldest first.
     pub fn beats(&self) -> Vec<Beat> {
         let mut end_s = self.last_beat_s;
-        let logged = self.rr_ms.iter().zip(&self.marks).rev();
+        let logged = (self.rr_ms.to_vec().into_iter().rev()).zip(self.marks.iter().rev());
         let mut beats: Vec<Beat> = logged
-            .map(|(&rr_ms, marks)| {
+            .map(|(rr_ms, marks)| {
                 let beat = marks.beat(end_s, rr_ms.into());
                 end_s = beat.start_s();
                 beat
@@ -136,8 +135,12 @@ impl History {
     }
 
     pub(super) fn log_beat(&mut self, beat: &Beat) {
-        push_bounded(&mut self.rr_ms, beat.rr_ms as f32, LOGGED_BEATS);
-        push_bounded(&mut self.marks, Marks::of(beat), LOGGED_BEATS);
+        if self.marks.len() >= LOGGED_BEATS {
+            self.rr_ms.pop_front();
+            self.marks.pop_front();
+        }
+        self.rr_ms.push_back(beat.rr_ms as f32);
+        self.marks.push_back(Marks::of(beat));
         self.last_beat_s = beat.end_s;
     }
 
@@ -174,15 +177,12 @@ impl History {
         self.first_bucket = first;
         let index = usize::try_from(step - first).ok()?;
         while self.buckets.len() <= index {
-            push_bounded(&mut self.buckets, Bucket::default(), TREND_POINTS);
+            push_in_tiers(
+                &mut self.buckets,
+                Bucket::default(),
+                &[TREND_POINTS / 32, TREND_POINTS],
+            );
         }
         self.buckets.get_mut(index)
     }
-}
-
-fn push_bounded<T>(list: &mut VecDeque<T>, item: T, most: usize) {
-    if list.len() >= most {
-        list.pop_front();
-    }
-    push_in_tiers(list, item, &[most / 32, most]);
 }

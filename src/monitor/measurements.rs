@@ -228,6 +228,11 @@ impl Measurements {
         let old = self.window.partition_point(|beat| beat.end_s <= time_s);
         if old >= BEATS_OF_SLACK {
             self.window.drain(..old);
+            // Or a subject would keep the room of its fastest minutes for good.
+            if self.window.capacity() > self.window.len() + 10 * BEATS_OF_SLACK {
+                self.window
+                    .shrink_to(self.window.len() + 4 * BEATS_OF_SLACK);
+            }
         }
     }
 

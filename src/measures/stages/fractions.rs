@@ -1,9 +1,8 @@
 //! Counts the valid seconds that are over each threshold.
 
-use std::collections::VecDeque;
-
 use serde::{Deserialize, Serialize};
 
+use crate::compact::RunLengths;
 use crate::config::{Levels, named_enum};
 use crate::measures::{Value, Withheld};
 
@@ -88,8 +87,7 @@ impl Counts {
 /// The counts of the newest seconds.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct SlidingCounts {
-    #[serde(with = "crate::packed")]
-    seconds: VecDeque<u8>,
+    seconds: RunLengths<u8>,
     /// The second after the newest.
     end: i64,
     counts: Counts,
@@ -108,7 +106,7 @@ impl SlidingCounts {
 
     /// Lets the seconds before `end` pass as invalid.
     pub fn advance_to(&mut self, end: i64, length_s: i64) {
-        if !self.seconds.is_empty() {
+        if self.seconds.len() > 0 {
             for _ in 0..(end - self.end).min(length_s) {
                 self.push(Judgement(0), length_s);
             }
@@ -122,8 +120,6 @@ impl SlidingCounts {
         {
             self.counts.change(Judgement(oldest), -1);
         }
-        self.seconds
-            .reserve_exact(length_s as usize - self.seconds.len());
         self.seconds.push_back(judgement.0);
         self.counts.add(judgement);
     }
