@@ -11,6 +11,9 @@ use super::wavelets::{COIF5, high_pass};
 
 /// The high half is centred one sample later than the low half, which takes one more tap.
 const MOST_TAPS: usize = COIF5.len() + 1;
+/// Filtered side by side, since each addition to one sum must wait for the last.
+const CHUNKS: usize = 4;
+const BLOCK: usize = CHUNKS * LANES;
 
 #[derive(Debug, Default)]
 pub struct PacketTree {
@@ -85,7 +88,7 @@ impl PacketTree {
     fn split(&mut self, signal: &mut Vec<f32>, scaling: &[f64], stride: usize) {
         let count = signal.len();
         let reach = scaling.len() / 2 * stride;
-        let padded_count = count + 2 * reach + LANES;
+        let padded_count = count + 2 * reach + BLOCK;
         self.padded.clear();
         let mut from = count - reach % count;
         while self.padded.len() < padded_count {
@@ -93,7 +96,7 @@ impl PacketTree {
             self.padded.extend_from_slice(&signal[from..to]);
             from = 0;
         }
-        signal.resize(count.next_multiple_of(LANES), 0.0);
+        signal.resize(count.next_multiple_of(BLOCK), 0.0);
         filter(&self.padded, scaling, stride, signal);
         signal.truncate(count);
     }
@@ -120,14 +123,23 @@ fn filter(padded: &[f32], scaling: &[f64], stride: usize, output: &mut [f32]) {
         from_low[tap] = std::array::from_fn(|lane| if is_low(lane) { low } else { high });
         from_high[tap] = [high; LANES];
     }
-    for (chunk, output) in output.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        let first = chunk * LANES;
-        let weights = &weights.0[usize::from(first & stride != 0)][..tap_count];
-        let mut sums = [0.0; LANES];
-        for (tap, weights) in weights.iter().enumerate() {
-            let inputs = &padded[first + tap * stride..][..LANES];
-            for lane in 0..LANES {
-                sums[lane] += weights[lane] * inputs[lane];
+    let blocks = output
+        .as_chunks_mut::<LANES>()
+        .0
+        .as_chunks_mut::<CHUNKS>()
+        .0;
+    for (block, output) in blocks.iter_mut().enumerate() {
+        let first = block * BLOCK;
+        let weights: [_; CHUNKS] = std::array::from_fn(|chunk| {
+            &weights.0[usize::from((first + chunk * LANES) & stride != 0)][..tap_count]
+        });
+        let mut sums = [[0.0; LANES]; CHUNKS];
+        for tap in 0..tap_count {
+            let inputs = &padded[first + tap * stride..][..BLOCK];
+            for (chunk, sums) in sums.iter_mut().enumerate() {
+                for lane in 0..LANES {
+                    sums[lane] += weights[chunk][tap][lane] * inputs[chunk * LANES + lane];
+                }
             }
         }
         *output = sums;
