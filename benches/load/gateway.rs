@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use hrvd::daemon::now_unix_ms;
 
+use crate::ecg::{self, RATE_HZ, Second};
 use crate::hearts::{Hearts, Intervals};
 use crate::options::Options;
 use crate::support::Client;
@@ -57,6 +58,7 @@ struct Bed {
     last_beat_unix_ms: i64,
     beats: u64,
     seq: u64,
+    ecg: Option<Arc<[Second]>>,
 }
 
 impl Bed {
@@ -68,6 +70,7 @@ impl Bed {
             last_beat_unix_ms: first_beat_unix_ms,
             beats: 0,
             seq: 0,
+            ecg: None,
         }
     }
 
@@ -77,6 +80,21 @@ impl Bed {
 
     /// The beats up to now, as far as one message holds them.
     fn message(&mut self, now_ms: i64, clock_error_ms: i64) -> Option<String> {
+        if let Some(ecg) = &self.ecg {
+            let (
+                seq,
+                Second {
+                    samples_uv,
+                    intervals,
+                },
+            ) = (self.seq, ecg.get(self.seq as usize)?);
+            self.beats += intervals;
+            self.seq += 1;
+            let t = self.last_beat_unix_ms + 1000 * self.seq as i64;
+            return Some(format!(
+                r#"{{"t":{t},"rate":{RATE_HZ},"unit":"uV","stream":"ecg","seq":{seq},"samples":{samples_uv}}}"#
+            ));
+        }
         let (mut text, before) = (String::from(r#"{"rr":["#), self.beats);
         while !self.is_level(now_ms) && self.beats - before < BEATS_IN_A_BACKLOG_MESSAGE as u64 {
             write!(text, "{},", self.next_rr_ms).unwrap();
@@ -126,6 +144,17 @@ impl Gateway {
             beds: (0..options.subjects).map(bed).collect(),
             hearts,
             sent,
+        }
+    }
+
+    pub fn switch_to_ecg(&mut self, seconds: u64) {
+        let (ecgs, subjects) = (ecg::simulate(seconds), self.beds.len() as i64);
+        let now_ms = now_unix_ms();
+        for ((index, bed), ecg) in (0..).zip(&mut self.beds).zip(ecgs.iter().cycle()) {
+            bed.topic += "/ecg";
+            bed.ecg = Some(Arc::clone(ecg));
+            bed.last_beat_unix_ms = now_ms - 1000 + 1000 * index / subjects;
+            bed.seq = 0;
         }
     }
 

@@ -3,6 +3,7 @@
 //! `cargo bench --bench load -- --subjects 10000 --seconds 600`
 
 mod consumer;
+mod ecg;
 mod floor;
 mod gateway;
 #[path = "../support/hearts.rs"]
@@ -41,7 +42,10 @@ fn main() {
     let sent = Arc::new(Sent::new(options.subjects));
     let mut gateway = Gateway::new(&rig.broker_url(), &options, Arc::clone(&sent));
     history::send(&mut gateway, &rig);
-    if !options.no_floor {
+    if options.ecg {
+        gateway.switch_to_ecg(RUN_IN_S + options.seconds);
+    }
+    if !options.no_floor && !options.ecg {
         rig.add_floor();
     }
     gateway.run(RUN_IN_S, false);

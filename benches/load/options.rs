@@ -17,6 +17,9 @@ pub struct Options {
     /// Take the beats from these files instead of the simulator, each subject from another place
     #[arg(long, num_args = 1.., value_name = "FILE")]
     pub recordings: Vec<PathBuf>,
+    /// After the history, send a second of 250 Hz ECG in each message. There is then no floor
+    #[arg(long, conflicts_with_all = ["backlog", "clock_jump"])]
+    pub ecg: bool,
     /// Halfway through, one more subject sends a whole day at once
     #[arg(long)]
     pub backlog: bool,

@@ -154,6 +154,14 @@ impl Results {
             self.empty_mb
         );
         line("memory", &text);
+        let (first, last) = (&self.scrapes[0], self.scrapes.last().unwrap());
+        let rate_mb_s = (last.written_mb - first.written_mb) / (last.at - first.at).as_secs_f64();
+        let stored_kib =
+            last.value("hrvd_store_size_bytes") / 1024.0 / f64::from(self.options.subjects);
+        line(
+            "disk",
+            &format!("{rate_mb_s:.2} MB/s written; files of {stored_kib:.0} KiB a subject"),
+        );
     }
 
     fn print_timeline(&self) {
