@@ -17,6 +17,7 @@ mod hl7;
 mod input;
 mod listeners;
 mod load;
+mod metrics;
 mod models;
 mod mqtt;
 mod problems;
@@ -47,6 +48,7 @@ pub(crate) use hl7::parse_utc_offset;
 pub use input::{EcgMapping, InputSettings, IntervalUnit, JsonMapping, StampUnit, VoltageUnit};
 pub use listeners::{EmbeddedBroker, Http};
 pub(crate) use macros::named_enum;
+pub use metrics::Metrics;
 pub use models::{ModelSource, Models};
 pub use mqtt::{BrokerUrl, Mqtt, MqttVersion};
 pub use problems::{Problems, nearest_name};
@@ -75,6 +77,7 @@ pub struct Config {
     pub cluster: Cluster,
     pub http: Http,
     pub bridge: Bridge,
+    pub metrics: Metrics,
     pub prometheus: Prometheus,
     pub log: Log,
     pub cleaning: Cleaning,
@@ -117,6 +120,7 @@ impl Config {
         self.cluster.validate(problems);
         self.http.validate("http", problems);
         self.bridge.validate(problems);
+        self.metrics.validate(problems);
         self.cleaning.validate(problems);
         self.input.validate(problems);
         self.bands.validate("bands", problems);

@@ -227,4 +227,13 @@ pub fn check_rules(config: &Config, problems: &mut Problems) {
     let catalogue = catalogue_of(&applied, &WindowMeasures::all(&applied));
     bind_models(&config.models, &applied, &catalogue, problems);
     bind_rules(config, &catalogue, problems);
+    let mut families = Vec::from_iter(catalogue.measures().iter().map(|it| it.family));
+    families.dedup();
+    for name in &config.metrics.families {
+        problems.require(
+            families.contains(&name.as_str()),
+            "metrics.families",
+            format_args!("{name:?} is not one of {}", families.join(", ")),
+        );
+    }
 }

@@ -8,8 +8,8 @@ use super::id::SubjectId;
 use super::messages::MESSAGE_VERSION;
 use super::rules::PublishedFigure;
 use super::status::Status;
-use crate::config::Profile;
-use crate::measures::{Catalogue, FamilyReadings, Reasons, Value, Warning};
+use crate::config::{Metrics, Profile};
+use crate::measures::{Catalogue, FamilyReadings, Reasons, Unit, Value, Warning};
 
 #[derive(Clone, Debug)]
 pub struct MetricsMessage<'a> {
@@ -31,13 +31,42 @@ pub struct MetricsMessage<'a> {
 }
 
 impl MetricsMessage<'_> {
+    pub(crate) fn write_shortened_json(mut self, settings: &Metrics, out: &mut Vec<u8>) {
+        if settings.digits > 0 {
+            let readings = self
+                .readings
+                .to_mut()
+                .iter_mut()
+                .zip(self.catalogue.measures());
+            for (reading, _) in readings.filter(|(_, measure)| measure.unit != Unit::Count) {
+                *reading = reading.map(|value| rounded(value, settings.digits));
+            }
+        }
+        self.write_families(&settings.families, out);
+    }
+
     pub fn write_json(&self, out: &mut Vec<u8>) {
-        serde_json::to_writer(out, self)
+        self.write_families(&[], out);
+    }
+
+    fn write_families(&self, names: &[String], out: &mut Vec<u8>) {
+        self.serialize_families(names, &mut serde_json::Serializer::new(out))
             .expect("a message has text keys, and a Vec takes any bytes");
     }
 
     pub fn reading(&self, name: &str) -> Option<Value> {
         Some(self.readings[self.catalogue.position(name)?])
+    }
+}
+
+/// Powers of ten up to 10^22 are exact, so the result is written with no more digits than asked.
+fn rounded(value: f64, digits: u8) -> f64 {
+    let decimals = f64::from(digits) - 1.0 - value.abs().log10().floor();
+    let scale = 10_f64.powi(decimals.abs() as i32);
+    match decimals {
+        0.0..=22.0 => (value * scale).round() / scale,
+        -22.0..0.0 => (value / scale).round() * scale,
+        _ => value,
     }
 }
 
@@ -51,6 +80,17 @@ fn entry_if<M: SerializeMap>(
 
 impl Serialize for MetricsMessage<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.serialize_families(&[], serializer)
+    }
+}
+
+impl MetricsMessage<'_> {
+    /// With no `names`, it has every family.
+    fn serialize_families<S: Serializer>(
+        &self,
+        names: &[String],
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("v", &MESSAGE_VERSION)?;
         map.serialize_entry("ward", &self.id.ward)?;
@@ -71,7 +111,10 @@ impl Serialize for MetricsMessage<'_> {
         let warnings = Some(&self.warnings).filter(|warnings| !warnings.is_empty());
         entry_if(&mut map, "warnings", warnings.map(|all| WarningCodes(all)))?;
         entry_if(&mut map, "detrend", self.status.detrend)?;
-        let families = self.catalogue.families(&self.readings);
+        let families = self
+            .catalogue
+            .families(&self.readings)
+            .filter(|family| names.is_empty() || names.iter().any(|name| name == family.name()));
         for family in families.clone() {
             map.serialize_entry(family.name(), &WithExtras(family, self))?;
         }
@@ -117,4 +160,16 @@ impl Serialize for WithExtras<'_> {
         family.write_entries(&mut map)?;
         map.end()
     }
+}
+
+#[test]
+fn rounding_agrees_with_decimal_formatting() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..2000 {
+        let value = (random.f64() - 0.5) * 10_f64.powi(random.i32(-9..9));
+        let digits = random.u8(3..9);
+        let written = format!("{value:.*e}", usize::from(digits) - 1);
+        assert_eq!(Ok(rounded(value, digits)), written.parse());
+    }
+    assert_eq!(rounded(0.0, 3), 0.0);
 }

@@ -228,3 +228,16 @@ fn alert_states_are_published_again_to_a_broker_that_lost_them() {
         alert
     );
 }
+
+#[test]
+fn metrics_messages_can_be_shortened_while_the_api_keeps_everything() {
+    let daemon = Hrvd::embedded("metrics = { digits = 3, families = ['time'] }");
+    let probe = Probe::on(&daemon.broker_url(), "hrv/w/s/metrics");
+    send_beats(&daemon.broker_url(), "s", &alarming_messages());
+    let whole = daemon.wait_for_beats("s", ALARMING_BEATS);
+    let short = probe.wait_for("#", |message| message["t"] == whole["t"]);
+    let sdnn_ms = whole["time"]["sdnn"].as_f64().unwrap();
+    let rounded_ms: f64 = format!("{sdnn_ms:.2e}").parse().unwrap();
+    assert!(short["time"]["sdnn"] == rounded_ms && rounded_ms != sdnn_ms);
+    assert!(whole["welch"].is_object() && short.get("welch").is_none());
+}

@@ -134,7 +134,7 @@ impl Sink for MessageSink<'_> {
         match output {
             Output::Metrics(message) => {
                 self.output.json.clear();
-                message.write_json(&mut self.output.json);
+                message.write_shortened_json(&state.env.config.metrics, &mut self.output.json);
                 let kind = OutboundKind::Metrics {
                     beat_arrived_ms: self.arrived_ms,
                     backlog: self.output.is_backlog(),
