@@ -47,20 +47,16 @@ fn name(subject: usize) -> String {
     format!("subject-{subject:07}")
 }
 
-/// Saves analysing the same 55 minutes for each subject. Names are of one length, so one can be
-/// written over another.
+/// Saves analysing the same 55 minutes for each subject. The copies keep the first one's name in
+/// their messages, which nobody reads here.
 fn copy_first_subject(state_dir: &Path, subjects: usize) {
     let mut store = open_directory(state_dir).unwrap();
-    let (first, mut changes) = (name(0), Changes::default());
+    let mut changes = Changes::default();
     let read = store.archive.read_snapshots(&mut |snapshot| {
-        let windows = snapshot.state.windows(first.len()).enumerate();
-        let places = Vec::from_iter(windows.filter(|(_, bytes)| *bytes == first.as_bytes()));
+        println!("a stored subject takes {} KiB", snapshot.state.len() / 1024);
         for subject in 1..subjects {
             let mut copy = snapshot.clone();
             copy.id.subject = name(subject);
-            for &(at, _) in &places {
-                copy.state[at..at + first.len()].copy_from_slice(copy.id.subject.as_bytes());
-            }
             changes.snapshots.push(copy);
         }
         Ok(())
