@@ -10,7 +10,7 @@ use crate::usage::resident_mb;
 const LONGEST_FILL: Duration = Duration::from_secs(1800);
 /// The daemon is level with the present once a round is this short.
 const SHORT_ROUND: Duration = Duration::from_secs(6);
-const HOURS_TO_WEIGH: [i64; 8] = [2, 6, 12, 24, 48, 72, 96, 120];
+const HOURS_TO_WEIGH: [i64; 8] = [2, 24, 48, 72, 96, 120, 168, 239];
 
 /// Sends the history, and then what has happened meanwhile, until the daemon has caught up.
 pub fn send(gateway: &mut Gateway, rig: &Rig) {

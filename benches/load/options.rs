@@ -12,7 +12,7 @@ pub struct Options {
     #[arg(long, default_value_t = 60, value_parser = value_parser!(u64).range(20..=3600))]
     pub seconds: u64,
     /// Minutes of beats to send first. 35 fill the analysis windows, and 120 every buffer
-    #[arg(long, default_value_t = 35, value_parser = value_parser!(u32).range(0..=7200))]
+    #[arg(long, default_value_t = 35, value_parser = value_parser!(u32).range(0..=14_400))]
     pub history: u32,
     /// Take the beats from these files instead of the simulator, each subject from another place
     #[arg(long, num_args = 1.., value_name = "FILE")]
