@@ -85,7 +85,7 @@ impl Serialize for MetricsMessage<'_> {
 }
 
 impl MetricsMessage<'_> {
-    /// With no `names`, it has every family.
+    /// With no `names`, it has every family. It always has `quality`, by which the rest is judged.
     fn serialize_families<S: Serializer>(
         &self,
         names: &[String],
@@ -111,10 +111,10 @@ impl MetricsMessage<'_> {
         let warnings = Some(&self.warnings).filter(|warnings| !warnings.is_empty());
         entry_if(&mut map, "warnings", warnings.map(|all| WarningCodes(all)))?;
         entry_if(&mut map, "detrend", self.status.detrend)?;
-        let families = self
-            .catalogue
-            .families(&self.readings)
-            .filter(|family| names.is_empty() || names.iter().any(|name| name == family.name()));
+        let families = self.catalogue.families(&self.readings).filter(|family| {
+            let name = family.name();
+            names.is_empty() || name == "quality" || names.iter().any(|it| it == name)
+        });
         for family in families.clone() {
             map.serialize_entry(family.name(), &WithExtras(family, self))?;
         }

@@ -240,4 +240,5 @@ fn metrics_messages_can_be_shortened_while_the_api_keeps_everything() {
     let rounded_ms: f64 = format!("{sdnn_ms:.2e}").parse().unwrap();
     assert!(short["time"]["sdnn"] == rounded_ms && rounded_ms != sdnn_ms);
     assert!(whole["welch"].is_object() && short.get("welch").is_none());
+    assert!(short["quality"].is_object());
 }
