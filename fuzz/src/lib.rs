@@ -31,12 +31,15 @@ pub mod config {
     mod hl7;
     mod input;
     mod problems;
+    mod profile;
     mod rules;
     mod span;
     mod timeline;
 
     pub(crate) use macros::named_enum;
-    pub use {alerts::*, hl7::*, input::*, problems::*, rules::*, span::*, timeline::*};
+    pub use {
+        alerts::*, hl7::*, input::*, problems::*, profile::*, rules::*, span::*, timeline::*,
+    };
 }
 
 #[path = "../../src/dsp"]

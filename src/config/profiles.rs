@@ -2,18 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Band, Bands, Config, Problems, Rules, Span};
-
-named_enum! {
-    #[derive(Default, clap::ValueEnum)]
-    pub enum Profile {
-        /// The standard bands, and the default alert rules
-        #[default]
-        Adult = "adult",
-        /// Newborns' bands, with HF up to 2 Hz, and none of the adults' alert rules
-        Neonate = "neonate",
-    }
-}
+use super::{Band, Bands, Config, Problems, Profile, Rules, Span};
 
 /// By name. Only wards that differ from the rest need be here.
 pub type Wards = BTreeMap<String, Ward>;
