@@ -66,7 +66,9 @@ pub fn run_checkpointer(
 
 pub fn run_worker(mut worker: Worker, mut start_backlog: impl FnMut(BacklogTask)) {
     while let Some(timeout) = worker.step(Now::read(), &mut start_backlog) {
-        worker.inbox.wait(timeout);
+        let pause = worker.pause().min(timeout);
+        sleep(pause);
+        worker.inbox.wait(timeout - pause);
     }
 }
 

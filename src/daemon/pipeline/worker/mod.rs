@@ -44,6 +44,9 @@ const LIVE_WEIGHT: usize = 200;
 /// Backlogs take turns in about this much.
 const BACKLOG_TASK_WEIGHT: usize = 2000;
 const SWEEP_PERIOD: Duration = Duration::from_millis(250);
+/// See [`Worker::pause`]. It adds to the delay of every message.
+const PAUSE_PER_SUBJECT: Duration = Duration::from_micros(15);
+const LONGEST_PAUSE: Duration = Duration::from_millis(75);
 
 #[derive(PartialEq)]
 enum Phase {
@@ -125,6 +128,14 @@ impl Worker {
         }
         let until_sweep = self.next_sweep.map(|at| at - now.instant);
         self.snapshots.next_due().or(until_sweep)
+    }
+
+    /// How long to let input gather after a step that left nothing to do. Many updates in a row
+    /// cost less than a few at each wake-up, since their code and tables stay in the cache.
+    pub fn pause(&self) -> Duration {
+        let is_steady = self.phase == Phase::Running && self.in_backlog.is_none();
+        let subjects = u32::try_from(self.table.len()).unwrap_or(u32::MAX);
+        (PAUSE_PER_SUBJECT * subjects).min(LONGEST_PAUSE) * u32::from(is_steady)
     }
 
     fn step_towards_stop(&mut self, dispatched: Position, now_ms: i64) -> Option<Duration> {

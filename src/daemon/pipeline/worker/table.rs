@@ -138,6 +138,10 @@ impl SubjectTable {
         self.keys.get(id).copied()
     }
 
+    pub fn len(&self) -> usize {
+        self.slab.len()
+    }
+
     pub fn keys(&self) -> Vec<Key> {
         self.slab.iter().map(|(key, _)| key).collect()
     }
