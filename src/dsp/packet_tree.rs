@@ -13,7 +13,7 @@ use super::wavelets::{COIF5, high_pass};
 const MOST_TAPS: usize = COIF5.len() + 1;
 /// Filtered side by side, since each addition to one sum must wait for the last.
 const CHUNKS: usize = 4;
-const BLOCK: usize = CHUNKS * LANES;
+const BLOCK: usize = CHUNKS * CHUNKS * LANES;
 
 #[derive(Debug, Default)]
 pub struct PacketTree {
@@ -123,26 +123,38 @@ fn filter(padded: &[f32], scaling: &[f64], stride: usize, output: &mut [f32]) {
         from_low[tap] = std::array::from_fn(|lane| if is_low(lane) { low } else { high });
         from_high[tap] = [high; LANES];
     }
-    let blocks = output
-        .as_chunks_mut::<LANES>()
-        .0
-        .as_chunks_mut::<CHUNKS>()
-        .0;
-    for (block, output) in blocks.iter_mut().enumerate() {
-        let first = block * BLOCK;
-        let weights: [_; CHUNKS] = std::array::from_fn(|chunk| {
-            &weights.0[usize::from((first + chunk * LANES) & stride != 0)][..tap_count]
-        });
+    let weights = weights.0.each_ref().map(|weights| &weights[..tap_count]);
+    // Chunks that are filtered together lie in halves of one kind, and so share their weights.
+    if (LANES..CHUNKS * LANES).contains(&stride) {
+        filter_chunks::<{ CHUNKS * LANES }, LANES>(padded, weights, stride, output);
+    } else {
+        filter_chunks::<LANES, { CHUNKS * LANES }>(padded, weights, stride, output);
+    }
+}
+
+/// A block has `CHUNKS` groups of chunks. The spacings are from one start to the next.
+#[inline(always)]
+fn filter_chunks<const CHUNK_SPACING: usize, const GROUP_SPACING: usize>(
+    padded: &[f32],
+    weights: [&[[f32; LANES]]; 2],
+    stride: usize,
+    output: &mut [f32],
+) {
+    let span = (CHUNKS - 1) * CHUNK_SPACING + LANES;
+    for group in 0..output.len() / BLOCK * CHUNKS {
+        let first = group / CHUNKS * BLOCK + group % CHUNKS * GROUP_SPACING;
         let mut sums = [[0.0; LANES]; CHUNKS];
-        for tap in 0..tap_count {
-            let inputs = &padded[first + tap * stride..][..BLOCK];
+        for (tap, weights) in weights[usize::from(first & stride != 0)].iter().enumerate() {
+            let inputs = &padded[first + tap * stride..][..span];
             for (chunk, sums) in sums.iter_mut().enumerate() {
                 for lane in 0..LANES {
-                    sums[lane] += weights[chunk][tap][lane] * inputs[chunk * LANES + lane];
+                    sums[lane] += weights[lane] * inputs[chunk * CHUNK_SPACING + lane];
                 }
             }
         }
-        *output = sums;
+        for (chunk, sums) in sums.iter().enumerate() {
+            output[first + chunk * CHUNK_SPACING..][..LANES].copy_from_slice(sums);
+        }
     }
 }
 

@@ -37,13 +37,19 @@ impl Spectrum {
     /// The highest local maximum in the band. The skirt of a peak outside it does not count.
     pub fn peak_hz(&self, low_hz: f64, high_hz: f64) -> Option<f64> {
         let first = ((low_hz / self.step_hz) as usize).max(1);
-        let neighbours = self.density.windows(3).zip(1..).skip(first - 1);
-        neighbours
-            .filter(|(three, _)| three[1] > three[0].max(0.0) && three[1] >= three[2])
-            .map(|(three, bin)| (three[1], (f64::from(bin) + vertex(three)) * self.step_hz))
-            .filter(|(_, hz)| (low_hz..=high_hz).contains(hz))
-            .max_by(|a, b| a.0.total_cmp(&b.0))
-            .map(|(_, hz)| hz)
+        // A top lies within half a bin of its own.
+        let bins = first..=(high_hz / self.step_hz + 0.5) as usize;
+        let (mut height, mut peak_hz) = (0.0, None);
+        for (three, bin) in self.density.windows(3).skip(first - 1).zip(bins) {
+            // The height comes first, since it seldom passes and so spares the logarithms.
+            if three[1] >= height && three[1] > three[0].max(0.0) && three[1] >= three[2] {
+                let hz = (bin as f64 + vertex(three)) * self.step_hz;
+                if (low_hz..=high_hz).contains(&hz) {
+                    (height, peak_hz) = (three[1], Some(hz));
+                }
+            }
+        }
+        peak_hz
     }
 }
 

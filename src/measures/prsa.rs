@@ -57,11 +57,13 @@ impl Family for Prsa {
         // The anchor is the third of four.
         for rr_ms in normals.runs().flat_map(|run| run.windows(4)) {
             let change_ms = rr_ms[2] - rr_ms[1];
-            let allowed_ms = ROUNDING_MS..=self.max_change * rr_ms[1] + ROUNDING_MS;
-            if allowed_ms.contains(&change_ms.abs()) {
-                let (sum_ms, anchors) = &mut sides[usize::from(change_ms < 0.0)];
-                *sum_ms += (rr_ms[2] + rr_ms[3] - rr_ms[1] - rr_ms[0]) / 4.0;
-                *anchors += 1;
+            let most_ms = self.max_change * rr_ms[1] + ROUNDING_MS;
+            let capacity_ms = (rr_ms[2] + rr_ms[3] - rr_ms[1] - rr_ms[0]) / 4.0;
+            for ((sum_ms, anchors), change_ms) in sides.iter_mut().zip([change_ms, -change_ms]) {
+                // No branch, since none could be predicted.
+                let is_anchor = (change_ms >= ROUNDING_MS) & (change_ms <= most_ms);
+                *sum_ms += f64::from(is_anchor) * capacity_ms;
+                *anchors += usize::from(is_anchor);
             }
         }
         out.copy_from_slice(&sides.map(|(sum_ms, anchors)| {

@@ -93,10 +93,14 @@ impl TimeFrequency {
     /// VLF, LF and HF in the window that ends with the series.
     pub fn latest(&self, series: &BeatSeries, scratch: &mut Scratch) -> [TimedPower; 3] {
         let end_s = series.span.end_s;
-        let frame = self.frame(series, end_s, scratch);
+        let powers_ms2 = self.sample(series, end_s, scratch).map(|()| {
+            self.estimate(self.bands[2].high_hz, scratch, |power, _| {
+                self.bands.map(|band| power(band.low_hz, band.high_hz))
+            })
+        });
         [0, 1, 2].map(|band| TimedPower {
             centre_s: end_s - self.window_s() / 2.0,
-            power_ms2: frame.and_then(|frame| positive(frame.powers_ms2[band])),
+            power_ms2: powers_ms2.and_then(|powers_ms2| positive(powers_ms2[band])),
         })
     }
 
