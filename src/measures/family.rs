@@ -25,6 +25,11 @@ pub(super) trait Family: Send + Sync {
         out: &mut [Value],
     ) -> Result<(), Withheld>;
 
+    /// The measure at `position`, if it costs far less than the whole family.
+    fn compute_alone(&self, _series: &BeatSeries, _position: usize) -> Option<Value> {
+        None
+    }
+
     /// The measures that only a whole file has.
     fn file_measures(&self) -> Vec<Measure> {
         Vec::new()

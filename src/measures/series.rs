@@ -138,7 +138,6 @@ impl<'a> BeatSeries<'a> {
         has_fast_breathing: bool,
         buffers: &'a mut Buffers,
     ) -> Self {
-        buffers.holes.find(beats);
         let normal_ms = |at: usize| beats[at].is_normal().then_some(beats[at].rr_ms);
         let knot = |at: usize| {
             let added_ms =
@@ -146,6 +145,17 @@ impl<'a> BeatSeries<'a> {
             Some((beats[at].end_s, normal_ms(at)? + added_ms.unwrap_or(0.0)))
         };
         buffers.tachogram.fit((0..beats.len()).map(knot));
+        Self::without_spline(beats, end_s, min_coverage, buffers)
+    }
+
+    /// For a family that reads no tachogram.
+    pub fn without_spline(
+        beats: &'a [Beat],
+        end_s: Option<f64>,
+        min_coverage: f64,
+        buffers: &'a mut Buffers,
+    ) -> Self {
+        buffers.holes.find(beats);
         let span = Window {
             start_s: beats.first().map_or(0.0, Beat::start_s),
             end_s: end_s.or(beats.last().map(|last| last.end_s)).unwrap_or(0.0),

@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use crate::dsp::lanes::median;
+use crate::dsp::lanes::{Moments, median};
 
 use super::family::{Family, Scratch, plain_measures};
 use super::histogram::{stress_index, triangle};
@@ -78,13 +78,23 @@ impl Family for TimeDomain {
             Ok(60_000.0 / intervals.mean),
             variance,
             variance.map(f64::sqrt),
-            variance.map(|variance| 100.0 * variance.sqrt() / intervals.mean),
+            cv(intervals),
             steps.variance().map(f64::sqrt).ok_or(Withheld::TooFewBeats),
             step_count.map(|count| (steps.squares / count + steps.mean.powi(2)).sqrt()),
             step_count.map(|count| 100.0 * large_steps(&normals.steps_ms) as f64 / count),
             stress_index(&normals.rr_ms, (min_ms, max_ms), &mut scratch.values),
         ]);
         Ok(())
+    }
+
+    /// A default rule reads `cv` at every step of a replay.
+    fn compute_alone(&self, series: &BeatSeries, position: usize) -> Option<Value> {
+        let value = || {
+            series
+                .window(self.window_s)
+                .and(cv(series.normals().intervals))
+        };
+        (KEYS[position].0 == "cv").then(value)
     }
 
     fn file_measures(&self) -> Vec<Measure> {
@@ -103,6 +113,11 @@ impl Family for TimeDomain {
         file_only.copy_from_slice(&triangle(rr_ms, extremes(rr_ms), &mut scratch.values));
         Ok(())
     }
+}
+
+fn cv(intervals: Moments) -> Value {
+    let variance = intervals.variance().ok_or(Withheld::TooFewBeats)?;
+    Ok(100.0 * variance.sqrt() / intervals.mean)
 }
 
 /// Positive numbers are in the order of their bits, which vector code compares more readily.

@@ -173,20 +173,10 @@ impl Engine {
         end_s: f64,
         readings: &mut Vec<Value>,
     ) {
-        self.windows
-            .sliding(beats, end_s, self.room_for_windows(readings));
-        self.add_scores(beats, end_s, readings);
-    }
-
-    /// Lengthens an update's own readings, and gives the places of the window measures.
-    pub(super) fn room_for_windows<'a>(&self, readings: &'a mut Vec<Value>) -> &'a mut [Value] {
         readings.resize(self.catalogue.measures().len(), Ok(0.0));
-        &mut readings[update::OWN_READINGS..self.first_score()]
-    }
-
-    /// Fills the last of `readings`, from all the others.
-    pub(super) fn add_scores(&self, beats: &[Beat], end_s: f64, readings: &mut [Value]) {
         let (features, scores) = readings.split_at_mut(self.first_score());
+        self.windows
+            .sliding(beats, end_s, &mut features[update::OWN_READINGS..]);
         let span_s = beats.first().map_or(0.0, |first| end_s - first.start_s());
         let is_filled = span_s >= LEAST_FILLED * self.config.windows.length.as_secs();
         for (score, model) in scores.iter_mut().zip(&self.models) {

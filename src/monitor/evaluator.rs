@@ -117,7 +117,7 @@ impl Evaluator {
         let wants_metrics = cx.out.wants_metrics();
         if wants_metrics {
             let beats = self.measurements.window();
-            engine.add_scores(beats, end_s as f64, &mut update.readings);
+            engine.add_window_readings(beats, end_s as f64, &mut update.readings);
         }
         let alert_cx = &mut AlertContext::new(&self.id, &self.admission, update.t_unix_ms, cx);
         alert_cx.elapsed_s = engine.config().windows.step.as_secs();

@@ -139,19 +139,12 @@ impl Measurements {
         });
     }
 
-    /// Brings everything up to the step at `end_s`. The window measures are written only if
-    /// the sink wants metrics.
+    /// Brings everything up to the step at `end_s`, and writes all but the window measures.
     pub fn step(&mut self, end_s: i64, origin_ms: i64, update: &mut Update, cx: &mut Context) {
         let engine = cx.engine;
         let time_s = end_s as f64;
         self.forget_before(time_s - engine.windows().history_s().max(ENERGY_RATE_WINDOW_S));
-        update.readings.clear();
-        update
-            .readings
-            .resize(OWN_READINGS, Err(Withheld::WarmingUp));
-        let sliding =
-            (cx.out.wants_metrics()).then(|| engine.room_for_windows(&mut update.readings));
-        let powers = (engine.windows()).stage_powers_and_sliding(&self.window, time_s, sliding);
+        let powers = engine.windows().stage_powers(&self.window, time_s);
         self.stages.take_powers(&powers);
         self.update_stages(cx);
 
@@ -162,6 +155,10 @@ impl Measurements {
             update.stage = stage.map(str::to_owned);
         }
         update.baseline_remaining_s = self.stages.baseline_remaining_s(engine.config());
+        update.readings.clear();
+        update
+            .readings
+            .resize(OWN_READINGS, Err(Withheld::WarmingUp));
         self.read_beats(time_s, engine, &mut update.readings);
         self.read_energies(origin_ms, engine, update);
 

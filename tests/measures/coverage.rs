@@ -151,6 +151,22 @@ fn beats_outside_the_history_and_earlier_updates_make_no_difference() {
     }
 }
 
+#[test]
+fn a_measure_computed_alone_equals_the_same_among_all() {
+    let meter = Meter::new("");
+    let mut with_gap = resting(800, 5);
+    with_gap[600] = 150_000.0;
+    for beats in [beats(resting(800, 5)), beats(with_gap)] {
+        for end_s in [1.0, 35.0, 600.0] {
+            let mut all = vec![Ok(0.0); meter.0.measures().len()];
+            meter.0.sliding(&beats, end_s, &mut all);
+            for (position, value) in all.into_iter().enumerate() {
+                assert_eq!(meter.0.sliding_one(&beats, end_s, position), value);
+            }
+        }
+    }
+}
+
 fn wild_run() -> impl Strategy<Value = Vec<(f64, Flag)>> {
     let flag = prop_oneof![6 => Just(Flag::Normal), 1 => Just(Flag::Ectopic)];
     let normal = (

@@ -74,16 +74,15 @@ impl WindowMeasures {
         let distribution = windows.stage_distribution;
         let stage_window = config.measures.framing(distribution).window;
         let vlf_window = stage_window.max(windows.min_for_vlf);
-        let stage_vlf = TimeFrequency::new(config, distribution, vlf_window.as_secs());
         Self {
             families,
             measures,
             length_s: windows.length.as_secs(),
-            longest_s: stage_vlf.window_s().max(longest_s),
+            longest_s,
             min_coverage: windows.min_coverage,
             has_fast_breathing: config.profile == Profile::Neonate,
             stage_lf_hf: TimeFrequency::new(config, distribution, stage_window.as_secs()),
-            stage_vlf,
+            stage_vlf: TimeFrequency::new(config, distribution, vlf_window.as_secs()),
             welch: WindowSpectrum::new(config, Method::Welch),
             packets: Packets::new(config),
             multiscale: Multiscale::new(config),
@@ -103,7 +102,7 @@ impl WindowMeasures {
 
     /// How many seconds of beats before an update are read.
     pub fn history_s(&self) -> f64 {
-        self.longest_s + LEAD_IN_S
+        self.longest_s.max(self.stage_vlf.window_s()) + LEAD_IN_S
     }
 
     /// Fills one value for each of [`Self::measures`], from the windows that end at `end_s`.
@@ -115,7 +114,7 @@ impl WindowMeasures {
         WORKSPACE.with_borrow_mut(|(buffers, scratch)| {
             let beats = leading_up_to(beats, end_s, self.longest_s);
             let series = self.series(beats, Some(end_s), buffers);
-            self.compute(series.with_tachogram(self.longest_s), scratch, out);
+            self.compute(series, scratch, out);
         });
     }
 
@@ -128,11 +127,14 @@ impl WindowMeasures {
             }
             return WORKSPACE.with_borrow_mut(|(buffers, scratch)| {
                 let beats = leading_up_to(beats, end_s, self.longest_s);
-                let mut series = self
-                    .series(beats, Some(end_s), buffers)
-                    .with_normals(self.length_s);
-                if family.reads_tachogram() {
-                    series = series.with_tachogram(self.longest_s);
+                let series = if family.reads_tachogram() {
+                    (self.series(beats, Some(end_s), buffers)).with_tachogram(self.longest_s)
+                } else {
+                    BeatSeries::without_spline(beats, Some(end_s), self.min_coverage, buffers)
+                };
+                let series = series.with_normals(self.length_s);
+                if let Some(value) = family.compute_alone(&series, position) {
+                    return value;
                 }
                 let mut values = vec![Ok(0.0); *count];
                 family.compute(&series, scratch, &mut values)?;
@@ -145,7 +147,7 @@ impl WindowMeasures {
     /// Fills one value for each of [`Self::measures`], from a whole recording.
     pub fn whole(&self, beats: &[Beat], out: &mut [Value]) {
         let outcome = self.on_file(beats, |series, scratch| {
-            self.compute(series.with_tachogram(self.longest_s), scratch, out);
+            self.compute(series, scratch, out);
             Ok(())
         });
         if let Err(reason) = outcome {
@@ -174,25 +176,12 @@ impl WindowMeasures {
 
     /// VLF, LF and HF for the stage statistics, from the same beats as [`Self::sliding`] takes.
     pub fn stage_powers(&self, beats: &[Beat], end_s: f64) -> [TimedPower; 3] {
-        self.stage_powers_and_sliding(beats, end_s, None)
-    }
-
-    /// [`Self::stage_powers`], and [`Self::sliding`] if there is an `out`, from one spline.
-    pub(crate) fn stage_powers_and_sliding(
-        &self,
-        beats: &[Beat],
-        end_s: f64,
-        out: Option<&mut [Value]>,
-    ) -> [TimedPower; 3] {
         WORKSPACE.with_borrow_mut(|(buffers, scratch)| {
-            let beats = leading_up_to(beats, end_s, self.longest_s);
+            let beats = leading_up_to(beats, end_s, self.stage_vlf.window_s());
             let series = self.series(beats, Some(end_s), buffers);
-            let series = series.with_tachogram(self.longest_s);
+            let series = series.with_tachogram(self.stage_vlf.window_s());
             let [vlf, ..] = self.stage_vlf.latest(&series, scratch);
             let [_, lf, hf] = self.stage_lf_hf.latest(&series, scratch);
-            if let Some(out) = out {
-                self.compute(series, scratch, out);
-            }
             [vlf, lf, hf]
         })
     }
@@ -259,9 +248,10 @@ impl WindowMeasures {
         measure(series, &mut Scratch::default())
     }
 
-    /// `series` has its tachogram.
     fn compute(&self, series: BeatSeries, scratch: &mut Scratch, out: &mut [Value]) {
-        let series = series.with_normals(self.length_s);
+        let series = series
+            .with_normals(self.length_s)
+            .with_tachogram(self.longest_s);
         let mut first = 0;
         for (family, count) in &self.families {
             let own = &mut out[first..first + count];
