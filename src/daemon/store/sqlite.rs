@@ -26,6 +26,9 @@ const STATE_SCHEMA: &str = "
     CREATE TABLE outbox (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, retain INTEGER NOT NULL,
         crc INTEGER NOT NULL, payload BLOB NOT NULL);";
 
+/// A commit writes several pages besides its data, twice over, so larger ones cost more.
+const PAGE_BYTES: u32 = 4096;
+
 struct SqliteJournal {
     database: Database,
     _lock: Arc<File>,
@@ -46,7 +49,7 @@ pub fn open_directory(directory: &Path) -> Result<Store> {
     super::backup::refuse_unfinished_restore(directory)?;
     let journal_path = directory.join(JOURNAL_FILE);
     let state_path = directory.join(STATE_FILE);
-    let create_state = || Database::create(&state_path, 16_384, STATE_SCHEMA);
+    let create_state = || Database::create(&state_path, PAGE_BYTES, STATE_SCHEMA);
     let found = (
         Database::inspect(&journal_path)?,
         Database::inspect(&state_path)?,
@@ -54,7 +57,7 @@ pub fn open_directory(directory: &Path) -> Result<Store> {
     let (journal, state) = match found {
         (Some(journal), Some(state)) => (journal, state),
         (None, None) => (
-            Database::create(&journal_path, 4096, JOURNAL_SCHEMA)?,
+            Database::create(&journal_path, PAGE_BYTES, JOURNAL_SCHEMA)?,
             create_state()?,
         ),
         // The very first start was cut short between the two files.
@@ -165,10 +168,10 @@ impl SqliteState {
             let (id, position) = (&snapshot.id, snapshot.position as i64);
             let crc = crc32fast::hash(&snapshot.state);
             let values = params![id.ward, id.subject, position, crc, snapshot.state];
-            execute(
-                "INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?, ?, ?)",
-                values,
-            )?;
+            // Replacing the row would move it, and rewrite a page of the index too.
+            let sql = "INSERT INTO snapshots VALUES (?1, ?2, ?3, ?4, ?5)
+                ON CONFLICT DO UPDATE SET position = ?3, crc = ?4, state = ?5";
+            execute(sql, values)?;
         }
         transaction.commit()
     }

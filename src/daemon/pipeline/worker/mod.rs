@@ -45,8 +45,8 @@ const LIVE_WEIGHT: usize = 200;
 const BACKLOG_TASK_WEIGHT: usize = 2000;
 const SWEEP_PERIOD: Duration = Duration::from_millis(250);
 /// See [`Worker::pause`]. It adds to the delay of every message.
-const PAUSE_PER_SUBJECT: Duration = Duration::from_micros(15);
-const LONGEST_PAUSE: Duration = Duration::from_millis(75);
+const PAUSE_PER_SUBJECT: Duration = Duration::from_micros(10);
+const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 
 #[derive(PartialEq)]
 enum Phase {

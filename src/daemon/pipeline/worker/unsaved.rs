@@ -9,10 +9,11 @@ const SHORTEST_WAIT_MS: i64 = 1000;
 const WEIGHT_OF_A_SECOND: f64 = 4.0;
 
 /// Snapshots are most of a large site's disk writes, so it trades those for a longer replay.
-const MANY_SUBJECTS: usize = 5000;
+const SUBJECTS_PER_INTERVAL: usize = 4000;
+const MOST_INTERVALS: usize = 3;
 
 pub fn interval_for(subjects: usize, setting: Span) -> Span {
-    let factor = if subjects > MANY_SUBJECTS { 2 } else { 1 };
+    let factor = (subjects.div_ceil(SUBJECTS_PER_INTERVAL)).clamp(1, MOST_INTERVALS) as u64;
     Span::millis(factor * setting.as_millis() as u64)
 }
 
@@ -60,6 +61,12 @@ mod tests {
         for after_s in 0..=300 {
             assert_eq!(count_due(3 * after_s as usize, after_s), after_s);
         }
+    }
+
+    #[test]
+    fn large_sites_are_saved_up_to_three_times_less_often() {
+        let intervals = [0, 4000, 4001, 8001, 50_000].map(|n| interval_for(n, Span::minutes(5)));
+        assert_eq!(intervals, [5, 5, 10, 15, 15].map(Span::minutes));
     }
 
     #[test]
