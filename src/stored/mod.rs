@@ -2,6 +2,24 @@
 //!
 //! A format's version is 1 plus the number of its migrations. Each migration rewrites a generic
 //! tree from one version to the next, so it never depends on today's structs.
+//!
+//! Renaming a Rust type or file, or reordering named fields, changes nothing that is stored. To
+//! rename a field or a variant, keep its stored name with `#[serde(rename = "old")]`, or for a packed
+//! item add it to `PACKED_RENAMES` in `tests/stored/statement/packed_item.rs`.
+//!
+//! Any other change, even a new optional field, is a new version. So is a change to what a value
+//! means, such as its unit, which only the fixtures can notice.
+//!
+//! 1. Add a migration to the end of the format's list below. `subject_v2.rs` is an example.
+//! 2. Run `cargo test --lib as_stated`. It fails, and writes what the code now stores to
+//!    `NAME.VERSION.new`. Compare that with the last statement, copy the comments over, and rename it
+//!    to `.txt`.
+//! 3. Run `cargo test --lib stored` and `cargo test --test stored`, which put every release's fixture
+//!    through the migration. Add a test for any case that the fixtures lack.
+//!
+//! Until a version is released, its migration and statement may change. After that, only comments
+//! may. The tables and the streams have no migrations yet; theirs would run in `Database::accept` and
+//! `Nats::ensure_stream`.
 
 mod format;
 #[cfg(test)]

@@ -1,5 +1,15 @@
 //! What each release stored carries on under today's code. See docs/stored-formats.md.
 //!
+//! `releases/VERSION` holds what that release's binary wrote from simulated beats: a state directory,
+//! a cluster's streams, a model and a users file. The same binary then carried on with the messages in
+//! `next.json`, and `*.expected.json` records its figures, alerts, reports and results. Today's code
+//! must give the same, with fractions within 0.01%. It may add keys and reword texts.
+//!
+//! A fixture is never written again, and the writer refuses a folder that exists. For a new release,
+//! add any new kind of state to `scenario.rs`. Then, with `nats-server` and Mosquitto installed, set
+//! `HRVD_RELEASE_BINARY` to its binary and `HRVD_RELEASE_FIXTURE` to `tests/stored/releases/VERSION`,
+//! and run `cargo test --test stored a_new_fixture -- --ignored`.
+//!
 //! The folder `statement` is compiled as part of the library's own tests.
 
 #[path = "../support/mod.rs"]
