@@ -1,4 +1,9 @@
 //! hrvd's parsers and the few types that they need, without the cost of building the daemon.
+//!
+//! The targets of cargo-fuzz are `payloads` (MQTT payloads and commands), `files` and `hl7`. They
+//! need a C++ compiler, and run on stable Rust. From the repository's root, run
+//! `mkdir -p fuzz/corpus/TARGET`, and then `cargo fuzz run -s none -a TARGET fuzz/corpus/TARGET
+//! fuzz/seeds/TARGET -- -max_total_time=300 -timeout=5 -rss_limit_mb=512`.
 
 #[path = "../../src/monitor/command.rs"]
 pub mod command;

@@ -1,4 +1,7 @@
 //! Which admission a subject is in, and which it was in before.
+//!
+//! A `t` before 2000 or over a week ahead counts as none. A stay that was stamped over 15 minutes
+//! into the future does not keep out a new person whose `t` is right.
 
 use std::collections::VecDeque;
 

@@ -3,6 +3,11 @@
 //! AWS IoT does not match `beats` with `beats/#`, and other brokers deliver a message once for each
 //! filter that matches. So `beats` and `beats/+` replace `beats/#`, unless access rules allow only
 //! that. A broker may refuse a filter by hanging up, so what is learnt outlives a connection.
+//!
+//! A session that has `beats/#` gets the new filters before it loses the old one. A message that is
+//! published during that round trip may come twice, and counts twice if it has neither `seq` nor
+//! `t`. A broker with a queue for each filter may drop what is left in the old one, if reading it
+//! took over 30 s.
 
 use std::time::{Duration, Instant};
 

@@ -1,4 +1,4 @@
-//! The messages in docs/hl7.md.
+//! The messages in docs/examples/hl7.txt. Each follows an empty line and one line of comment.
 
 use crate::alarm_server::AlarmServer;
 use crate::gateway::Message;
@@ -11,9 +11,9 @@ fn after_header(message: &str) -> &str {
 
 #[test]
 fn the_guides_messages_have_the_effects_that_it_shows() {
-    let blocks = include_str!("../../docs/hl7.md").split("```hl7\n").skip(1);
-    let message = |rest: &str| rest.split("```").next().unwrap().replace('\n', "\r");
-    let messages = Vec::from_iter(blocks.map(message));
+    let blocks = include_str!("../../docs/examples/hl7.txt").split("\n# ");
+    let message = |block: &str| block.split_once('\n').unwrap().1.replace('\n', "\r");
+    let messages = Vec::from_iter(blocks.skip(1).map(message));
     let [shapes @ .., discharge, positive, negative, alarm] = &messages[..] else {
         panic!("{messages:?}");
     };

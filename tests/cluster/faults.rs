@@ -1,4 +1,6 @@
 //! Whatever fails while 12 wards stream, the outcome is that of one undisturbed daemon.
+//!
+//! Each test checks that every interval is counted once, and that the figures and alerts are equal.
 
 use std::time::{Duration, Instant};
 

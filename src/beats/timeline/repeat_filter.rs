@@ -2,6 +2,9 @@
 //!
 //! One that is stamped behind the newest beat is a repeat, a late message, or new beats from a
 //! clock that stepped back. It is held until the messages after it show which.
+//!
+//! The wait also ends when no message has come for 10 s. In a backlog, a few hundred messages may
+//! be held.
 
 use std::collections::VecDeque;
 

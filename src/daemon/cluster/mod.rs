@@ -2,6 +2,9 @@
 //!
 //! Each ward that this instance owns is a pipeline of its own. A lease says who *should* own a
 //! ward, and may be wrong. What keeps the data right is the fence in [`log`].
+//!
+//! The new owner's MQTT connections displace the old owner's, which silences it on the output
+//! topics too. An instance reconnects only after a later renewal shows that it still owns the ward.
 
 mod archive;
 mod frames;

@@ -1,4 +1,8 @@
 //! Creates a stream, or makes sure that the one which is there is hrvd's and of a known format.
+//!
+//! The format's version is `hrvd_format` in the stream's metadata. A stream without one is used only
+//! if it has hrvd's settings and was never written. It then gets the version as a message, on a
+//! subject that ends in `hrvd_format`.
 
 use std::collections::HashMap;
 use std::time::Duration;

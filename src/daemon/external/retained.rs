@@ -2,6 +2,10 @@
 //!
 //! A broker sends its stored copies only after a SUBSCRIBE, and one for each topic. Any other
 //! message with RETAIN was published to this session, and is real.
+//!
+//! So a resumed session's queue is read before subscribing. After that, the first flagged message
+//! on each topic is taken for the stored copy, as is any equal to it. A stored copy that a killed
+//! daemon had not acknowledged comes again from the queue, and is then taken as input.
 
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};

@@ -1,4 +1,8 @@
 //! Intervals that each carry a time, checked against those times and gathered into batches.
+//!
+//! Unexplained time is a gap if it is over 1.5 s, or over both half an interval and twice what the
+//! nearby times wander. Nine or more times refuse the message if they are evenly spaced and over
+//! 1.5 s from the intervals' sum, or if throughout they advance by 10% to 75% of the intervals.
 
 use super::malformed;
 use crate::beats::BeatBatch;

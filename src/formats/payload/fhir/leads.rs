@@ -1,4 +1,7 @@
 //! Finds the leads of an ECG among Observations and their components, and chooses one.
+//!
+//! Lead II is preferred, by its code or a name that ends in `II`. Next comes the lowest MDC code,
+//! and then the first by the gateway's own code.
 
 use std::ops::RangeInclusive;
 

@@ -1,4 +1,7 @@
 //! Refuses a Bundle whose values are of more than one heart.
+//!
+//! Subjects may differ by reference, identifier, display name or `focus`. A Patient in the Bundle
+//! ties its names together.
 
 use std::collections::HashMap;
 

@@ -1,4 +1,7 @@
 //! Keeps one version of each Observation, so that an amended beat counts once.
+//!
+//! Observations with one `id`, `identifier` or `fullUrl` are versions of one beat, unless different
+//! beats share that name. The latest is found by `meta`, then by status, then by order.
 
 use std::cmp::Ordering;
 use std::collections::{HashMap, HashSet};

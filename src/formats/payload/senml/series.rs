@@ -1,4 +1,8 @@
 //! Which of a pack's records are the intervals.
+//!
+//! Records named as intervals come first. Without any, the pack's only series of beat-sized
+//! durations is taken if its name suggests beats, its times advance by its values, or it has only a
+//! base name and no times. Other durations and summaries (`qt`, `sdnn`, `rr_mean`) never count.
 
 use std::collections::HashMap;
 
