@@ -3,6 +3,11 @@
 //! People are ranked by K_M(LF). H is the lowest of them and I the highest, each as large as it can
 //! be while the two still differ in K_LF/HF(B). The paper does not say how it traded one size
 //! against the other. Its own are 10 and 11, and here they differ by at most one.
+//!
+//! The outer limits lie halfway between neighbouring people, so all three are equal if H and I take
+//! everybody. The paper also uses its outer limits as `levels.lf` and `levels.lf_high`. Both
+//! figures grow with E_LF in stage B, so they can agree without any test: stages of 500 and 400 s,
+//! two hours into each of 27 healthy days, also give clusters.
 
 use serde::Serialize;
 

@@ -1,4 +1,8 @@
 //! The papers' figures and the paired tests against independent code, on public recordings.
+//!
+//! On a recording of meditation, node energies must equal PyWavelets', bursts their definition, and
+//! the time-frequency pictures the shades that `papers.py` works out. The paired tests and the
+//! cluster search are compared with SciPy on excerpts of healthy days.
 
 use std::process::Command;
 

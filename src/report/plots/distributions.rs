@@ -1,4 +1,7 @@
 //! A picture of each time-frequency distribution that is switched on.
+//!
+//! The pictures of one report share a colour scale that is fitted to the recording. A column is the
+//! mean of a few windows at most, which bounds the work, so a long recording is only sampled.
 
 use maud::{Markup, html};
 

@@ -1,4 +1,7 @@
 //! The wavelet scalogram of F_max, as an embedded PNG.
+//!
+//! A cell is blank where less than `dcwt.min_coverage` of its wavelet lies on good beats, so the
+//! picture can show slow frequencies beside a gap where the published energies are withheld.
 
 use maud::html;
 

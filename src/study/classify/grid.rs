@@ -1,4 +1,7 @@
 //! The values of C and γ that are tried.
+//!
+//! `--c 10^0..10^4 --gamma 10^-3..10^-1` holds every pair that the hypertension paper reports. Its
+//! best is C = 10000 with γ = 0.1.
 
 use std::ops::RangeInclusive;
 use std::str::FromStr;

@@ -1,4 +1,9 @@
 //! Trains the support vector machine, and finds out how well it does on unseen people.
+//!
+//! People, not rows, are dealt into the folds, evenly by class. Features are scaled to 0-1 on the
+//! training folds alone. Each fold is judged with the C and γ that the other folds chose: the most
+//! accurate pair, and among equals the smallest. `tests/study/independent.py svm FILE` repeats this
+//! with scikit-learn from the table of `train --csv`, on the default grid.
 
 mod dataset;
 mod grid;

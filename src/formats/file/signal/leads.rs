@@ -1,4 +1,8 @@
 //! Which of a file's signals to take the beats from.
+//!
+//! The candidates are the signals that are named as an ECG or a lead, or else those whose names say
+//! nothing. A pulse or breathing signal is refused by its name, even with `--signal`. A signal that
+//! is not named as an ECG must have enough trusted beats, and steep ones.
 
 use super::names::{Kind, is_lead_two};
 use super::{EcgBeats, Signal};
