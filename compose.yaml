@@ -33,7 +33,7 @@ services:
       HRVD_CONFIG: /etc/hrvd/hrvd.toml
       HRVD_STATE_DIR: /var/lib/hrvd
     volumes:
-      - ./config/hrvd.toml:/etc/hrvd/hrvd.toml:ro
+      - ./config/minimal.toml:/etc/hrvd/hrvd.toml:ro
       - hrvd:/var/lib/hrvd
 
   prometheus:

@@ -8,6 +8,7 @@ use hrvd::monitor::Subject;
 use crate::bed::*;
 
 const SHIPPED: &str = include_str!("../../config/hrvd.toml");
+const MINIMAL: &str = include_str!("../../config/minimal.toml");
 
 fn check(toml: &str, variables: &[(&str, &str)]) -> Result<String, String> {
     let folder = tempfile::tempdir().unwrap();
@@ -32,6 +33,19 @@ fn check(toml: &str, variables: &[(&str, &str)]) -> Result<String, String> {
 #[test]
 fn the_shipped_file_states_the_defaults() {
     assert_eq!(Config::from_toml(SHIPPED).unwrap(), Config::default());
+}
+
+#[test]
+fn the_minimal_file_leaves_defaults_and_presets_in_force() {
+    assert_eq!(Config::from_toml(MINIMAL).unwrap(), Config::default());
+    check(MINIMAL, &[]).unwrap();
+    for name in ["bilgin", "hossen", "naraghi", "hypertension"] {
+        let preset = format!("preset = '{name}'\n");
+        let alone = Config::from_toml(&preset).unwrap();
+        assert_ne!(alone, Config::default(), "{name}");
+        let with_file = Config::from_toml(&format!("{preset}{MINIMAL}")).unwrap();
+        assert_eq!(with_file, alone, "{name}");
+    }
 }
 
 #[test]
