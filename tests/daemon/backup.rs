@@ -56,6 +56,8 @@ fn daemon_with_beats(count: usize) -> Hrvd {
     daemon
 }
 
+/// Backups are taken while gateways send and the journal is trimmed. Each is restored, and must go
+/// on with the next message, in its recording too.
 #[test]
 fn a_backup_under_load_has_every_interval_acknowledged_before_it() {
     const SETTINGS: &str = "daemon.snapshot_interval = '1s'\nrecordings.keep = '30d'";
