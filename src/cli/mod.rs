@@ -17,6 +17,7 @@ mod replay;
 mod restore;
 mod run;
 mod send;
+mod simulate;
 mod status;
 mod study;
 mod train;
@@ -44,6 +45,8 @@ enum Command {
     Demo(demo::Demo),
     /// Run a recording through the same engine as the daemon
     Analyze(analyze::Analyze),
+    /// Write a simulated recording, or a study of several
+    Simulate(simulate::Simulate),
     /// Monitor beats from MQTT, and publish metrics and alerts
     Run(run::Run),
     /// Take ECG from HL7 gateways, and send alerts as HL7 alarms
@@ -151,6 +154,7 @@ impl CleaningArgs {
 pub fn run_command_line() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Analyze(command) => command.run(),
+        Command::Simulate(command) => command.run(),
         Command::Run(command) => command.run(),
         Command::Bridge(command) => command.run(),
         Command::Check(command) => command.run(),

@@ -11,9 +11,9 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::broker::{BrokerArgs, block_on};
 use crate::beats::Interval;
-use crate::client::gateway::{self, Feed, Pace, Progress};
+use crate::client::gateway::{self, Feed, Pace, Progress, SampleFeed, Source};
 use crate::client::hl7_gateway::{self, Hl7Target};
-use crate::client::{send_commands, stage_marks};
+use crate::client::{EcgTrack, send_commands, stage_marks};
 use crate::config::ServerAddress;
 use crate::daemon::now_unix_ms;
 use crate::formats::file::{self, ReadOptions, Recording};
@@ -36,6 +36,9 @@ pub struct Replay {
     /// A stage, in seconds from the first beat, such as A=0..1800; repeat for each
     #[arg(long = "stage", value_name = "NAME=FROM..TO")]
     stages: Vec<StageSpan>,
+    /// Publish each file's ECG, or one simulated from its intervals, in place of its beats
+    #[arg(long, conflicts_with_all = ["stages", "hl7"])]
+    ecg: bool,
     /// Play a bedside gateway to `hrvd bridge` at this address, in place of publishing beats. It
     /// sends each file's ECG, or one simulated from its intervals, or with no FILE an endless one
     #[arg(
@@ -85,11 +88,14 @@ impl Replay {
         if let Some(address) = &self.hl7 {
             return self.play_hl7_gateway(address);
         }
+        if self.ecg {
+            return self.publish_samples();
+        }
         let tracks = Vec::from_iter(self.read(&self.reading)?.into_iter().map(Track::new));
         let target = self.broker.target()?;
         let summary = String::from_iter(tracks.iter().map(Track::summary));
         let bar = progress_bar(tracks.iter().map(Track::duration_ms).sum())?;
-        let mut feeds = Vec::new();
+        let mut feeds: Vec<Box<dyn Source>> = Vec::new();
         let mut marks = Vec::new();
         let now_ms = now_unix_ms();
         for track in tracks {
@@ -100,12 +106,30 @@ impl Replay {
             let pace = Pace::ending_on_time(duration_ms, self.speed, now_ms);
             let commands = stage_marks(&self.stages, pace.first_beat_unix_ms);
             marks.extend(commands.into_iter().map(|command| (id.clone(), command)));
-            feeds.push(Feed::new(track.id, track.intervals.into_iter(), pace));
+            feeds.push(Box::new(Feed::new(
+                track.id,
+                track.intervals.into_iter(),
+                pace,
+            )));
         }
         block_on(async move {
             send_commands(&target, marks).await?;
             gateway::publish(&target, feeds, |progress| show(&bar, progress)).await
         })?;
+        Ok(write!(std::io::stdout(), "{summary}")?)
+    }
+
+    fn publish_samples(self) -> Result<()> {
+        let tracks = self.read_ecg_tracks()?;
+        let target = self.broker.target()?;
+        let summary = ecg_summary(&tracks, "are stored");
+        let bar = progress_bar(tracks.iter().map(|track| track.duration_ms).sum())?;
+        let now_ms = now_unix_ms();
+        let feeds = Vec::from_iter(tracks.into_iter().map(|track| {
+            let pace = Pace::ending_on_time(track.duration_ms, self.speed, now_ms);
+            Box::new(SampleFeed::of_track(track, pace)) as Box<dyn Source>
+        }));
+        block_on(async move { gateway::publish(&target, feeds, |it| show(&bar, it)).await })?;
         Ok(write!(std::io::stdout(), "{summary}")?)
     }
 
@@ -121,28 +145,23 @@ impl Replay {
                 std::io::stdout(),
                 "{bed}: sending a simulated ECG to {address} until Ctrl-C"
             )?;
-            let (tracks, bar) = (
-                vec![hl7_gateway::Track::endless(bed)],
-                ProgressBar::hidden(),
-            );
+            let (tracks, bar) = (vec![EcgTrack::endless(bed)], ProgressBar::hidden());
             return hl7_gateway::play(&target, tracks, self.speed, |it| show(&bar, it));
         }
+        let tracks = self.read_ecg_tracks()?;
+        let summary = ecg_summary(&tracks, "were acknowledged");
+        let bar = progress_bar(tracks.iter().map(|track| track.duration_ms).sum())?;
+        hl7_gateway::play(&target, tracks, self.speed, move |it| show(&bar, it))?;
+        Ok(write!(std::io::stdout(), "{summary}")?)
+    }
+
+    fn read_ecg_tracks(&self) -> Result<Vec<EcgTrack>> {
         let options = ReadOptions {
             keeps_samples: true,
             ..self.reading.clone()
         };
-        let track = |(bed, recordings)| hl7_gateway::Track::of_recordings(bed, recordings);
-        let tracks = Vec::from_iter(self.read(&options)?.into_iter().map(track));
-        let summary = String::from_iter(tracks.iter().map(|track| {
-            format!(
-                "{}: {} of ECG were acknowledged\n",
-                track.bed,
-                length(track.duration_ms)
-            )
-        }));
-        let bar = progress_bar(tracks.iter().map(|track| track.duration_ms).sum())?;
-        hl7_gateway::play(&target, tracks, self.speed, move |it| show(&bar, it))?;
-        Ok(write!(std::io::stdout(), "{summary}")?)
+        let track = |(bed, recordings)| EcgTrack::of_recordings(bed, recordings);
+        Ok(self.read(&options)?.into_iter().map(track).collect())
     }
 
     /// Each subject with its recordings.
@@ -157,6 +176,17 @@ impl Replay {
         let each_alone = recordings.into_iter().map(|recording| vec![recording]);
         Ok(ids.into_iter().zip(each_alone).collect())
     }
+}
+
+fn ecg_summary(tracks: &[EcgTrack], outcome: &str) -> String {
+    let line = |track: &EcgTrack| {
+        format!(
+            "{}: {} of ECG {outcome}\n",
+            track.bed,
+            length(track.duration_ms)
+        )
+    };
+    tracks.iter().map(line).collect()
 }
 
 fn length(duration_ms: f64) -> humantime::FormattedDuration {

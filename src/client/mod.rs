@@ -3,6 +3,7 @@
 
 mod command;
 mod daemon_client;
+mod ecg_track;
 pub mod gateway;
 pub mod hl7_gateway;
 mod http;
@@ -13,6 +14,7 @@ pub mod stays;
 
 pub use command::{send_commands, stage_marks};
 pub use daemon_client::{DaemonClient, Incoming, Target};
+pub use ecg_track::EcgTrack;
 pub use http::Api;
 
 /// A name that no other run will have, for a client, a stream or a command.

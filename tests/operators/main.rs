@@ -13,3 +13,4 @@ mod monitoring;
 mod replay;
 mod schemas;
 mod servers;
+mod simulate;

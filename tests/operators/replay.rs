@@ -81,6 +81,38 @@ fn files_are_subjects_unless_joined_and_a_second_replay_adds_to_the_first() {
 }
 
 #[test]
+fn an_ecg_is_published_sample_by_sample_and_the_daemon_finds_its_beats() {
+    let daemon = Hrvd::embedded(BARE);
+    let probe = Probe::on(&daemon.broker_url(), "hrv/replay/+/beats/#");
+    run_ok(&mut client(
+        &daemon,
+        "simulate e.csv --ecg --length 70s --heart-rate 90",
+    ));
+    let began_ms = now_unix_ms();
+    let said = run_ok(&mut client(&daemon, "replay e.csv --ecg --speed max"));
+    assert_eq!(said, "replay/e: 1m 10s of ECG are stored\n");
+
+    let mut sent = wait_for("the probe to hear the last message", || {
+        let sent = probe.json("hrv/replay/e/beats/ecg");
+        sent.iter().any(|it| it["seq"] == 2).then_some(sent)
+    });
+    sent.sort_by_key(|message| message["seq"].as_u64());
+    sent.dedup();
+    let samples = sent.iter().flat_map(|it| it["samples"].as_array().unwrap());
+    let file = std::fs::read_to_string(daemon.path("e.csv")).unwrap();
+    let written = (file.lines()).filter_map(|row| row.split_once(',')?.1.parse::<f64>().ok());
+    assert!(samples.map(|it| it.as_f64().unwrap()).eq(written));
+    let last_ms = sent[2]["t"].as_i64().unwrap();
+    assert!((began_ms - 5..=now_unix_ms()).contains(&last_ms));
+    assert!(probe.json("hrv/replay/e/beats").is_empty());
+    // 70 s at 90 bpm are 105 beats, of which the last few wait for later samples.
+    let beats = || daemon.subject("e")?["beats"].as_u64();
+    wait_until("the beats", || {
+        beats().is_some_and(|it| (95..=106).contains(&it))
+    });
+}
+
+#[test]
 fn nothing_is_lost_or_doubled_when_the_connection_and_the_daemon_fail() {
     let mut daemon = Hrvd::embedded(BARE);
     let relay = Relay::to(daemon.mqtt_port, Duration::from_millis(20));

@@ -12,7 +12,7 @@ use serde_json::Value;
 use tokio::time::Instant;
 
 pub use feed::{Feed, Pace};
-pub(super) use sample_feed::SampleFeed;
+pub use sample_feed::SampleFeed;
 
 use super::{DaemonClient, Incoming, Target, printable};
 use crate::formats::Reason;
@@ -36,7 +36,7 @@ pub enum Progress {
 }
 
 /// One subject's messages.
-pub(super) trait Source: Send {
+pub trait Source: Send {
     fn id(&self) -> &SubjectId;
     fn stream(&self) -> &str;
     fn channel(&self) -> Channel<'static>;
@@ -62,17 +62,8 @@ struct Gateway<'a> {
     came_late: bool,
 }
 
-/// Publishes the feeds side by side, and returns once every beat has its receipt.
+/// Publishes the feeds side by side, and returns once every message has its receipt.
 pub async fn publish(
-    target: &Target,
-    feeds: Vec<Feed>,
-    report: impl FnMut(Progress),
-) -> Result<()> {
-    let boxed = |feed| Box::new(feed) as Box<dyn Source>;
-    publish_sources(target, feeds.into_iter().map(boxed).collect(), report).await
-}
-
-pub(super) async fn publish_sources(
     target: &Target,
     feeds: Vec<Box<dyn Source>>,
     mut report: impl FnMut(Progress),

@@ -1,18 +1,15 @@
 //! Plays a bedside gateway that sends ECG as HL7 over MLLP.
 
 mod connection;
-mod track;
 
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
-pub use self::track::Track;
-
 use self::connection::Connection;
 use super::gateway::{Pace, Progress};
-use super::{printable, unique_name};
+use super::{EcgTrack, printable, unique_name};
 use crate::daemon::now_unix_ms;
 use crate::hl7::{Wave, WaveMessage};
 
@@ -33,7 +30,7 @@ enum Event {
 /// the first failure, after which the other tracks end with the process.
 pub fn play(
     target: &Hl7Target,
-    tracks: Vec<Track>,
+    tracks: Vec<EcgTrack>,
     speed: f64,
     mut report: impl FnMut(Progress),
 ) -> Result<()> {
@@ -60,7 +57,7 @@ pub fn play(
     Ok(())
 }
 
-fn play_track(target: &Hl7Target, track: Track, speed: f64, tell: &dyn Fn(Event)) -> Result<()> {
+fn play_track(target: &Hl7Target, track: EcgTrack, speed: f64, tell: &dyn Fn(Event)) -> Result<()> {
     let (began, began_unix_ms) = (Instant::now(), now_unix_ms());
     let start_unix_ms =
         Pace::ending_on_time(track.duration_ms, speed, began_unix_ms).first_beat_unix_ms;
@@ -69,7 +66,7 @@ fn play_track(target: &Hl7Target, track: Track, speed: f64, tell: &dyn Fn(Event)
     let mut connection = Connection::new(target);
     let bed = &track.bed;
     for (number, chunk) in (1_u64..).zip(track.chunks) {
-        let end_ms = chunk.start_ms + chunk.duration_ms();
+        let end_ms = chunk.end_ms();
         // Never before its time, so an endless track slows to real speed once it has caught up.
         let due_ms = (end_ms / speed).max(end_ms - (began_unix_ms - start_unix_ms) as f64);
         let due = Duration::try_from_secs_f64(due_ms / 1000.0)?;

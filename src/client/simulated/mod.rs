@@ -1,15 +1,18 @@
 //! The demo's ward: simulated people in the course of a glucose test.
 
 pub(super) mod ecg;
+pub mod person;
 
 use anyhow::Result;
 use tokio::sync::Semaphore;
 
 use self::ecg::Ecg;
+use self::person::Person;
+use super::ecg_track::simulated_chunks;
 use super::gateway::{self, Feed, Pace, Progress, SampleFeed, Source};
 use super::{Target, send_commands, stage_marks};
 use crate::beats::Interval;
-use crate::beats::simulate::{Heart, Simulator};
+use crate::beats::simulate::Heart;
 use crate::daemon::now_unix_ms;
 use crate::monitor::{StageSpan, SubjectId};
 
@@ -89,16 +92,13 @@ impl Course {
         for swing in [&mut heart.lf, &mut heart.breathing] {
             swing.amplitude_ms *= (0.7 + 0.3 * random.f64()) * 72.0 / heart.rate_bpm;
         }
-        let mut simulator = Simulator::new(heart, seed);
-        let mut time_s = 0.0;
-        std::iter::repeat_with(move || {
-            if time_s >= self.response_from_s {
-                simulator.set_lf_gain(self.lf_gain);
-            }
-            let rr_ms = simulator.next_ms().round();
-            time_s += rr_ms / 1000.0;
-            Interval::unlabelled(rr_ms)
-        })
+        let person = Person {
+            heart,
+            seed,
+            response_from_s: self.response_from_s,
+            lf_gain: self.lf_gain,
+        };
+        person.intervals()
     }
 }
 
@@ -144,7 +144,7 @@ async fn run_gateway(
             None => Box::new(Feed::new(id, intervals, pace)),
             Some(ecg) => {
                 let samples_uv = ecg.samples_uv(intervals, bed as u64);
-                Box::new(SampleFeed::new(id, samples_uv, ecg::RATE_HZ, pace))
+                Box::new(SampleFeed::new(id, simulated_chunks(samples_uv), pace))
             }
         });
         history_ms += backlog_ms;
@@ -154,5 +154,5 @@ async fn run_gateway(
         Progress::Receipted { beat_ms } => drop(turn.take_if(|_| beat_ms > 0.8 * history_ms)),
         Progress::Warning(warning) => tracing::warn!("{warning}"),
     };
-    gateway::publish_sources(target, feeds, watch).await
+    gateway::publish(target, feeds, watch).await
 }

@@ -15,9 +15,9 @@ const HISTORY_MS: f64 = 1_800_000.0;
 /// Any ECG's height in µV is above this, and below a thousand times this.
 const LEAST_HEIGHT_UV: f64 = 50.0;
 
-type Chunks = Box<dyn Iterator<Item = Chunk> + Send>;
+pub(super) type Chunks = Box<dyn Iterator<Item = Chunk> + Send>;
 
-pub struct Track {
+pub struct EcgTrack {
     pub bed: SubjectId,
     /// Of an endless track, the part that may be sent faster than real speed.
     pub duration_ms: f64,
@@ -35,9 +35,13 @@ impl Chunk {
     pub fn duration_ms(&self) -> f64 {
         1000.0 * self.samples_uv.len() as f64 / self.rate_hz
     }
+
+    pub fn end_ms(&self) -> f64 {
+        self.start_ms + self.duration_ms()
+    }
 }
 
-impl Track {
+impl EcgTrack {
     pub fn endless(bed: SubjectId) -> Self {
         let seed = fastrand::u64(..);
         let intervals = Simulator::new(Heart::default(), seed).map(Interval::unlabelled);
@@ -45,11 +49,7 @@ impl Track {
         Self {
             bed,
             duration_ms: HISTORY_MS,
-            chunks: chunks(
-                samples.map(|uv| uv.map_or(f64::NAN, f64::from)),
-                RATE_HZ as f64,
-                0.0,
-            ),
+            chunks: simulated_chunks(samples),
         }
     }
 
@@ -131,6 +131,14 @@ fn simulated(intervals: Vec<Interval>, start_ms: f64) -> (Chunks, f64) {
         chunks(samples_uv, RATE_HZ as f64, start_ms),
         count as f64 * step_ms,
     )
+}
+
+/// `None` is an invalid sample.
+pub(super) fn simulated_chunks(
+    samples_uv: impl Iterator<Item = Option<i16>> + Send + 'static,
+) -> Chunks {
+    let samples_uv = samples_uv.map(|uv| uv.map_or(f64::NAN, f64::from));
+    chunks(samples_uv, RATE_HZ as f64, 0.0)
 }
 
 fn chunks(
