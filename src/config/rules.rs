@@ -140,8 +140,8 @@ impl Rule {
 }
 
 /// The edges of clusters I and H in Bozhokin's Table 1, and its example of cluster I. The paper
-/// gives nothing to clear the second by, so that is half its level. docs/usual-level.md says how the
-/// levels of `hrv_fall` were chosen.
+/// gives nothing to clear the second by, so that is half its level. docs/usual-level.md says on whom
+/// the levels of `hrv_fall` were chosen.
 impl Default for Rules {
     fn default() -> Self {
         let rule = |condition: &str, above, clear, priority| Rule {

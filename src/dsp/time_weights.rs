@@ -1,6 +1,7 @@
 //! Weights that let uneven samples count by the time that they stand for.
 //!
 //! A periodogram that counts each sample once favours the stretches in which they come fast.
+//! It is wrong by half where the rate doubles.
 
 /// The rate of sampling is judged in blocks of about this length, which even out its quick swings.
 const BLOCK_S: f64 = 30.0;

@@ -1,6 +1,6 @@
 //! Finds the beats in one lead of an ECG, labels them by shape, and says which can be trusted.
 //!
-//! Samples pass through these parts in turn. docs/ecg.md explains the method.
+//! Samples pass through these parts in turn. Nothing is allocated once a detector is made.
 //!
 //! | Part | Job |
 //! |---|---|
@@ -10,6 +10,9 @@
 //! | `selector` | Takes the run of candidates that `scores` best, given the `expectation` |
 //! | `shapes` | Sorts the beats into shapes, and times each against its shape's template |
 //! | `labels`, `trust` | Judge each beat |
+//!
+//! The detector was tuned on the first halves of the records in docs/ecg.md. The rules for
+//! ventricular beats, pacing spikes and trust were then revised with the second halves in view.
 
 mod batch;
 mod candidates;

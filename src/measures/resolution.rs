@@ -1,4 +1,6 @@
 //! The step of the clock that timed the beats, as their intervals show it.
+//!
+//! A grid finer than 3.6 ms cannot be seen once the intervals are rounded to whole milliseconds.
 
 use std::cell::RefCell;
 

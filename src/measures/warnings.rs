@@ -15,6 +15,7 @@ const FASTEST_ADULT_BREATHING_HZ: f64 = 0.4;
 const SLOWEST_NEWBORN_BPM: f64 = 85.0;
 const FASTEST_HUMAN_BPM: f64 = 220.0;
 /// Timing each beat to a step q adds q²/2 to RMSSD². Below this many steps, that is over 10% of it.
+/// For example, timing at 128 Hz turns a true RMSSD of 1.8 ms into 5.8 ms.
 const LEAST_RMSSD_STEPS: f64 = 1.7;
 /// Under this, what lies above HF is no breathing.
 const LEAST_POWER_ABOVE_HF_MS2: f64 = 2.0;

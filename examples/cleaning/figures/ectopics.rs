@@ -1,4 +1,12 @@
 //! Flags against the beat labels of an arrhythmia database.
+//!
+//! An isolated ectopic beat is labelled A, a, J, S or V, and has no neighbour with those labels, F
+//! or E. It is found if either of its intervals is flagged. A normal interval has no ectopic beat at
+//! its own or its neighbours' ends.
+//!
+//! In svdb, `adaptive` leaves fewer normal intervals alone than `average` does. Several records
+//! label plainly premature beats as normal (826, 853, 893), or the beats of a chaotic rhythm (804,
+//! 867), and each such beat costs two intervals.
 
 use std::path::Path;
 

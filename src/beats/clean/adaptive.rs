@@ -3,6 +3,23 @@
 //! The sinus node may slow at once, but it never fires early for one beat and then returns. So each
 //! rule looks for a departure and a return, larger than this heart's usual change from beat to beat
 //! (its spread). All limits are shares of the interval.
+//!
+//! The spread is the median change between intervals, over the last 24 and the next 8, as a share
+//! of the last normal interval.
+//!
+//! | Pattern | Limit | Flags |
+//! |---|---|---|
+//! | Two intervals that add up to one | Within 25% | Both extra |
+//! | A short interval between longer ones | 6% + 3.5 spreads, at most 24%; times √(RR / 800 ms) | It and the next ectopic |
+//! | Up to 8 short intervals that start and end abruptly | 10% + 5 spreads, at most 50% | All and the next ectopic |
+//! | An abrupt, lasting fall | 30% + 5 spreads, at most 60% | Its first two ectopic |
+//! | A long interval, then a short one | 8.5% + 2.4 spreads each, at most 22% | Both ectopic |
+//! | One long interval | 25% + 5 spreads, at most 60% | Missed from 1.65 times the usual, else ectopic |
+//! | A compensatory pause: an interval rises, and the next falls by 5% | 22% just after a flag; 10% after a shortened interval, if a premature beat is among the last 24 | Ectopic |
+//! | Under 200 ms | | Extra |
+//!
+//! A stretch that `breathing` explains has no ectopic beats. `missed_runs` finds whole multiples of
+//! a steady heart's interval.
 
 use serde::{Deserialize, Serialize};
 

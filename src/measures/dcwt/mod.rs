@@ -1,4 +1,7 @@
 //! Bozhokin's double continuous wavelet transform, streaming.
+//!
+//! An energy is published after its band's reach, plus the look-ahead of the cleaner and of F_max.
+//! Each cut wavelet is made zero-mean again, or the trend of F_max would leak into the energy.
 
 mod band;
 mod local_frequency;

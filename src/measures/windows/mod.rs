@@ -1,4 +1,6 @@
 //! All the window measures of a configuration, live or for a whole file.
+//!
+//! Once a thread's buffers have grown, a live update allocates nothing.
 
 mod whole_file;
 
