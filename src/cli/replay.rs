@@ -122,7 +122,7 @@ impl Replay {
     fn publish_samples(self) -> Result<()> {
         let tracks = self.read_ecg_tracks()?;
         let target = self.broker.target()?;
-        let summary = ecg_summary(&tracks, "are stored");
+        let summary = ecg_summary(&tracks);
         let bar = progress_bar(tracks.iter().map(|track| track.duration_ms).sum())?;
         let now_ms = now_unix_ms();
         let feeds = Vec::from_iter(tracks.into_iter().map(|track| {
@@ -149,7 +149,7 @@ impl Replay {
             return hl7_gateway::play(&target, tracks, self.speed, |it| show(&bar, it));
         }
         let tracks = self.read_ecg_tracks()?;
-        let summary = ecg_summary(&tracks, "were acknowledged");
+        let summary = ecg_summary(&tracks);
         let bar = progress_bar(tracks.iter().map(|track| track.duration_ms).sum())?;
         hl7_gateway::play(&target, tracks, self.speed, move |it| show(&bar, it))?;
         Ok(write!(std::io::stdout(), "{summary}")?)
@@ -178,10 +178,10 @@ impl Replay {
     }
 }
 
-fn ecg_summary(tracks: &[EcgTrack], outcome: &str) -> String {
+fn ecg_summary(tracks: &[EcgTrack]) -> String {
     let line = |track: &EcgTrack| {
         format!(
-            "{}: {} of ECG {outcome}\n",
+            "{}: {} of ECG were acknowledged\n",
             track.bed,
             length(track.duration_ms)
         )

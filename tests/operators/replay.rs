@@ -90,7 +90,7 @@ fn an_ecg_is_published_sample_by_sample_and_the_daemon_finds_its_beats() {
     ));
     let began_ms = now_unix_ms();
     let said = run_ok(&mut client(&daemon, "replay e.csv --ecg --speed max"));
-    assert_eq!(said, "replay/e: 1m 10s of ECG are stored\n");
+    assert_eq!(said, "replay/e: 1m 10s of ECG were acknowledged\n");
 
     let mut sent = wait_for("the probe to hear the last message", || {
         let sent = probe.json("hrv/replay/e/beats/ecg");
